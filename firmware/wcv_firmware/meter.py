@@ -41,6 +41,9 @@ class Meter:
         chip = self.chip
         return self.voltage_uv // 1000 * chip.GAIN_ERROR_PPM // 1000 + chip.OFFSET_UV + chip.STEP_UV
 
+    def offset_uw(self) -> int:
+        return self.voltage_uv // 1000 * self.chip.offset_ua() // 1000
+
     def _read(self, now_ms: int) -> str:
         if self._set_up_ms is None or not self.chip.is_set_up():
             if not self.chip.is_genuine():

@@ -45,7 +45,7 @@ def test_a_monitor_that_resets_ends_the_transfer_and_is_set_up_again(meter):
     before_j = bench.body("a").sent_j
     bench.share(5)
     bench.wait(4)
-    assert bench.body("a").sent_j - before_j == pytest.approx(5, abs=0.1)
+    assert 4.85 < bench.body("a").sent_j - before_j < 5.05
 
 
 def test_a_current_beyond_the_shunts_range_is_not_believed():

@@ -11,11 +11,11 @@ from wcv_firmware.tasks.flow import Flow
 WATT_UW = 1_000_000
 
 
-def flow_of(budget_mj=10**6, *, sends=True, gain_error_ppm=0):
+def flow_of(budget_mj=10**6, *, sends=True, gain_error_ppm=0, offset_uw=0):
     """A task that is rated at 1 W, with its output on."""
-    meter = SimpleNamespace(chip=SimpleNamespace(GAIN_ERROR_PPM=gain_error_ppm))
+    meter = Mock(chip=SimpleNamespace(GAIN_ERROR_PPM=gain_error_ppm), offset_uw=lambda: offset_uw)
     kind = Flow if sends else type("Receiver", (Flow,), {"SENDS": False})
-    flow = kind({"id": 1, "budget_mj": budget_mj}, SimpleNamespace(meters={"store": meter}), 1000)
+    flow = kind({"id": 1, "budget_mj": budget_mj}, None, meter, 1000)
     flow.running, flow.port = True, 0
     return flow
 
@@ -59,6 +59,14 @@ def test_a_budget_ends_just_before_it_could_be_passed_even_by_a_meter_that_reads
     assert flow.spent()
 
 
+@pytest.mark.parametrize(("sends", "left_ms"), [(True, 10), (False, 100)])
+def test_a_sender_allows_for_its_meters_offset_for_as_long_as_its_output_is_on(sends, left_ms):
+    flow = flow_of(1000, sends=sends, offset_uw=100_000)
+    read(flow, (900, 1))
+    flow.moved_uj = 900_000
+    assert flow.wait_ms() == left_ms
+
+
 def test_a_sender_allows_for_a_flow_having_begun_as_early_as_it_could():
     flow = flow_of(230)
     assert read(flow, (100, 0), (100, 1)) == 85
@@ -76,9 +84,11 @@ def test_half_a_second_below_a_tenth_of_the_rating_is_no_load(power_w, unloaded)
 
 def test_readings_slow_down_once_the_flow_is_steady_and_start_afresh_after_a_pause():
     flow = flow_of()
-    read(flow, (600, 2), (600, 2))
+    read(flow, (1250, 2), (1250, 2))
     assert (flow.wait_ms(), flow.unseen_uj()) == (100, 160_000)
-    read(flow, (1, 2))
+    read(flow, (2500, 2))
+    assert flow.wait_ms() == 200
+    read(flow, (9000, 2))
     assert flow.wait_ms() == 400
     flow.spare_uj = lambda: 50_000
     assert flow.wait_ms() == 25
@@ -111,6 +121,8 @@ def test_a_meter_is_believed_only_after_two_conversions(meter):
     assert faults_at(meter, 10, 89, 90) == ["starting", "starting", ""]
     assert (meter.power_uw, meter.gaps) == (-2 * WATT_UW, 0)
     assert meter.voltage_error_uv() == 4000 + 2500 + 1250
+    meter.chip.offset_ua.return_value = 3000
+    assert meter.offset_uw() == 12_000
 
 
 @pytest.mark.parametrize(

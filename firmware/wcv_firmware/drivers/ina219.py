@@ -16,6 +16,7 @@ class Monitor(PowerMonitor):
     # Up to 160 mV and 32 V. Both channels, 32 averages of 0.53 ms: a result every 34 ms.
     SETUP = ((_CONFIGURATION, 0x36EF),)
     GAIN_ERROR_PPM, OFFSET_UV, STEP_UV = 5000, 0, 4000
+    SHUNT_OFFSET_UV = 150
 
     def is_genuine(self) -> bool:
         """It has no identity register, so it is known by the settings that a reset gives it."""

@@ -18,6 +18,7 @@ class Monitor(PowerMonitor):
         (_CALIBRATION, 2048),  # One count of current is then 2.5 uV across any shunt.
     )
     GAIN_ERROR_PPM, OFFSET_UV, STEP_UV = 1000, 7500, 1250
+    SHUNT_OFFSET_UV = 10
 
     def is_genuine(self) -> bool:
         return self._read(_DIE_ID) >> 4 == 0x226

@@ -22,6 +22,7 @@ class Monitor(PowerMonitor):
     )
     # Its steps are finer than this, but its noise is not.
     GAIN_ERROR_PPM, OFFSET_UV, STEP_UV = 500, 2500, 500
+    SHUNT_OFFSET_UV = 1
 
     def set_up(self) -> None:
         # Only a latched ready flag waits for a read, which clears it. That is also why it is not

@@ -18,6 +18,8 @@ class PowerMonitor:
     SETUP: tuple[tuple[int, int], ...] = ()
     # The datasheet's limits: of the gain on either channel, and the bus voltage's offset and step.
     GAIN_ERROR_PPM = OFFSET_UV = STEP_UV = 0
+    # And of the offset across the shunt.
+    SHUNT_OFFSET_UV = 0
 
     def __init__(self, i2c: "I2C", address: int, shunt_uohm: int) -> None:
         self._i2c = i2c
@@ -34,6 +36,10 @@ class PowerMonitor:
             if self._read(register) != value:
                 return False
         return True
+
+    def offset_ua(self) -> int:
+        """The most that it may read when no current flows."""
+        return self.SHUNT_OFFSET_UV * 1_000_000 // self._shunt_uohm
 
     def is_genuine(self) -> bool:
         raise NotImplementedError

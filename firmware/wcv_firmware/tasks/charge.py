@@ -26,11 +26,10 @@ class Charge(Flow):
 
     def __init__(self, command: Message, parts: Parts) -> None:
         coil = parts.settings["coil"]
-        super().__init__(command, parts, coil["power_mw"])
+        super().__init__(command, parts, parts.meters["coil"], coil["power_mw"])
         if parts.odometry is None or parts.gauge is None:
             raise MissingPartError
         self._odometry, self._gauge = parts.odometry, parts.gauge
-        self._coil_meter = parts.meters["coil"]
         self._docking = Docking(command, parts.odometry, parts.settings["drive"])
         self._home_m = self._odometry.way_home_m(self._docking.pad, command["home_mm"])
         self._probe_only: bool = command.get("probe_only", False)
@@ -45,7 +44,7 @@ class Charge(Flow):
         if not (self.running and self.coil):
             self._powered_ms = self._linked_ms = self._idle_ms = 0
             return
-        self.count(self._coil_meter.power_uw, elapsed_ms)
+        self.count(self.flow_meter.power_uw, elapsed_ms)
         share = self.flow_uw / self.rated_uw
         self._powered_ms += elapsed_ms
         self._linked_ms = self._linked_ms + elapsed_ms if share >= ANSWERS else 0

@@ -1,14 +1,15 @@
 """Tasks that meter energy against a budget, with a meter that shows each change a little late."""
 
-from wcv_firmware.meter import LAG_MS, SETTLE_MS
+from wcv_firmware.meter import LAG_MS, SETTLE_MS, Meter
 from wcv_firmware.parts import Parts
 from wcv_firmware.tasks.task import PERIOD_MS, Task
 from wcv_protocol.messages import Message
 
 _NO_LOAD_MS = 500
-# A flow starts, and may stutter, between readings. Quick readings at first bound the error.
-_UNSTEADY_PERIOD_MS = 100
-_STEADY_AFTER_MS = 1200
+# A flow starts, stutters or is cut off between two readings, and the moment can only be guessed.
+# So readings are quick at first, and slow down only while this many would fit in the flow so far.
+_QUICK_PERIOD_MS = 100
+_PERIODS_IN_A_FLOW = 25
 # The loop cannot be timed more finely, so a budget ends this much early rather than late.
 _LAST_STEP_MS = 4
 
@@ -19,14 +20,15 @@ class Flow(Task):
     # A sender must never pass its budget, so it counts against itself whatever it cannot know.
     SENDS = True
 
-    def __init__(self, command: Message, parts: Parts, rated_mw: int) -> None:
+    def __init__(self, command: Message, parts: Parts, meter: Meter, rated_mw: int) -> None:
         super().__init__(command, parts)
+        self.flow_meter = meter
         self.rated_uw = rated_mw * 1000
         self.flow_uw = 0
         self._budget_uj: int = command["budget_mj"] * 1000
         if self.SENDS:
             # Both the volts and the amps may read low.
-            error_ppm = 2 * parts.meters["store"].chip.GAIN_ERROR_PPM
+            error_ppm = 2 * meter.chip.GAIN_ERROR_PPM
             self._budget_uj -= self._budget_uj * error_ppm // 1_000_000
         self._switched_on_ms = self._unloaded_ms = self._loaded_ms = 0
 
@@ -40,6 +42,9 @@ class Flow(Task):
         before_ms = self._switched_on_ms
         self._switched_on_ms += elapsed_ms
         assumed_uw = self.rated_uw if self.SENDS else 0
+        if self.SENDS:
+            # Little beside a charge, but it adds up over the probes of a long search.
+            self._budget_uj -= self.flow_meter.offset_uw() * elapsed_ms // 1000
         if self._switched_on_ms < SETTLE_MS:
             # The reading may still be of whatever came before.
             self.moved_uj += assumed_uw * elapsed_ms // 1000
@@ -84,7 +89,7 @@ class Flow(Task):
 
     def wait_for(self, energy_uj: int) -> int:
         """A wait in which no more than this energy can flow."""
-        period_ms = PERIOD_MS if self._loaded_ms > _STEADY_AFTER_MS else _UNSTEADY_PERIOD_MS
+        period_ms = min(PERIOD_MS, max(_QUICK_PERIOD_MS, self._loaded_ms // _PERIODS_IN_A_FLOW))
         return max(_LAST_STEP_MS, min(period_ms, self.lasts_ms(energy_uj)))
 
     def lasts_ms(self, energy_uj: int) -> int:

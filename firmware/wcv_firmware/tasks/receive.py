@@ -12,7 +12,7 @@ class Receive(Flow):
     def __init__(self, command: Message, parts: Parts) -> None:
         if parts.gauge is None:
             raise MissingPartError
-        super().__init__(command, parts, parts.settings["store"]["intake_mw"])
+        super().__init__(command, parts, parts.gauge.meter, parts.settings["store"]["intake_mw"])
         self.intake = True
         self._gauge = parts.gauge
 

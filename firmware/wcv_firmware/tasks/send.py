@@ -12,7 +12,7 @@ class Send(Flow):
         if parts.gauge is None or command["port"] >= len(parts.settings["pins"].get("ports", ())):
             raise MissingPartError
         store = parts.settings["store"]
-        super().__init__(command, parts, store["send_mw"])
+        super().__init__(command, parts, parts.gauge.meter, store["send_mw"])
         self.port = command["port"]
         self._gauge = parts.gauge
         # Sharing must not flatten the sender, whatever its reserve.
