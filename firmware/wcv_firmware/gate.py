@@ -129,7 +129,8 @@ class Gate:
         odometry, lookout = self._parts.odometry, self._lookout
         if not (odometry and lookout):
             return True
-        return lookout.is_clear(odometry.speed_m_s(task.duties), now_ms)
+        speed_m_s = odometry.speed_m_s(task.duties)
+        return lookout.is_clear(speed_m_s, now_ms) and not odometry.awaits_heading(speed_m_s)
 
     # All together.
 

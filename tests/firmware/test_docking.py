@@ -204,3 +204,26 @@ def test_a_store_that_only_seems_to_have_filled_is_no_sign_of_the_depot():
     gauge.meter.power_uw = 40_000_000
     depot.update(gauge, False, 700)
     assert depot.docked
+
+
+@pytest.mark.parametrize("offset_v", [-150e-6, 150e-6])
+def test_a_meters_offset_does_not_add_up_past_the_budget_in_a_long_search(offset_v):
+    bench = qi_bench((1, 1), hardware=QI | {"meter": "ina219"})
+    bench.chips["r"].circuit.monitors["coil"]._shunt_offset_v = offset_v
+    assert charge(bench, budget_mj=15_000)["outcome"] == "no-dock"
+    assert 11 < bench.body("r").sent_j <= 15
+
+
+def test_a_rover_that_only_thinks_that_it_is_home_does_not_search_until_it_is_flat():
+    bench = qi_bench((1, 1), tracked=False, capacity_j=60, recharge_w=3, move_j_per_m=20)
+    bench.body("r").chassis.x_m = 0.3
+    assert dock(bench)["outcome"] == "reserve"
+    assert bench.body("r").energy_j > 1
+
+
+def test_a_rover_that_is_seen_at_home_seeks_its_depot_on_its_last_joules():
+    bench = qi_bench((1, 1), capacity_j=1000, recharge_w=3, move_j_per_m=20)
+    bench.world.coils.offsets["r"] = (0.012, 0)
+    bench.body("r").energy_j = 3
+    bench.wait(20)
+    assert dock(bench)["outcome"] == "done"

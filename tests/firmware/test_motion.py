@@ -214,3 +214,14 @@ def test_a_spell_of_slipping_is_not_learned_as_the_wheels_size():
         bench.drive((0.2, 0))
         bench.wait(6)
     assert bench.chips["r"].device.parts.odometry.estimate.wheel_factor > 0.9
+
+
+@pytest.mark.parametrize(("heading", "outcome"), [(True, "done"), (False, "no-fix")])
+def test_with_a_dead_gyro_it_waits_after_each_turn_for_a_fix_of_its_heading(heading, outcome):
+    bench = Bench(pair_site(floor=FLOOR))
+    bench.world.set_gyro_scale(0)
+    bench.timeline.every(2000, lambda: show(bench, heading))
+    bench.drive((1, 0), (1, 1), (0.5, 1), (0.5, 0.5))
+    bench.wait(45)
+    assert bench.last("r", "result")["outcome"] == outcome
+    assert math.dist(bench.body("r").place, (0.5, 0.5) if heading else (1, 0)) < 0.25

@@ -75,8 +75,8 @@ class Odometry:
         # Whether it has not moved since it found a pad, and since a fix showed it at home.
         self.on_pad = self.seen_home = False
         self.left_m_s = self.right_m_s = 0.0
-        self.last_step_um = self._unseen_um = self._moved_ms = 0
-        self._unseen_ms = _TRACKED_MS
+        self.last_step_um = self._unseen_um = self._moved_ms = self._now_ms = 0
+        self._seen_ms, self._seen_from_home_m = -_TRACKED_MS, 0.0
         # Turning that only the wheels tell of, and that no fix has yet confirmed.
         self._unfelt_rad = 0.0
 
@@ -84,7 +84,7 @@ class Odometry:
         if not elapsed_ms:
             self.last_step_um = 0
             return
-        self._unseen_ms = min(self._unseen_ms + elapsed_ms, _TRACKED_MS)
+        self._now_ms = now_ms
         elapsed_s, trip, estimate = elapsed_ms / 1000, self.trip, self.estimate
         left_m, right_m = self.encoders[0].travelled_m(), self.encoders[1].travelled_m()
         was_still = self.still()
@@ -116,7 +116,12 @@ class Odometry:
         return not (self.left_m_s or self.right_m_s)
 
     def is_tracked(self) -> bool:
-        return self._unseen_ms < _TRACKED_MS
+        return self._now_ms - self._seen_ms < _TRACKED_MS
+
+    def is_seen_near_home(self) -> bool:
+        """Unlike `seen_home`, this holds while it shuffles about there."""
+        off_m = max(self._seen_from_home_m, self.distance_m((0.0, 0.0)))
+        return self.is_tracked() and off_m < _HOME_M
 
     def speed_m_s(self, duties: tuple[float, float]) -> float:
         """The most that these duties may have it doing by the next step. Backwards is negative."""
@@ -130,12 +135,13 @@ class Odometry:
     def take_fix(self, fix: Message, now_ms: int) -> None:
         if abs(now_ms - fix["at_ms"]) > OLDEST_MS:
             return
-        self._unseen_um = self._unseen_ms = 0
+        self._unseen_um, self._seen_ms = 0, now_ms
         place = self.local(fix["x_mm"], fix["y_mm"])
         heading_rad = fix["heading_mrad"] / 1000 if "heading_mrad" in fix else None
         error_m = max(1, fix.get("error_mm", _FIX_ERROR_MM)) / 1000
+        self._seen_from_home_m = self.way_home_m(place, 0) + 3 * error_m
         if fix["at_ms"] >= self._moved_ms:
-            self.seen_home = self.way_home_m(place, 0) + 3 * error_m < _HOME_M
+            self.seen_home = self._seen_from_home_m < _HOME_M
         if self.located and not fix.get("placed"):
             believed = self._fixes.take(place, heading_rad, error_m, fix["at_ms"])
             if believed and heading_rad is not None:
@@ -151,15 +157,18 @@ class Odometry:
         (estimate.x_m, estimate.y_m), estimate.heading_rad = place, heading_rad
         estimate.forget(error_m, _HOME_ERROR_RAD)
 
+    def awaits_heading(self, speed_m_s: float) -> bool:
+        """If the wheels only spun, it still faces the old way, which may be towards the edge."""
+        return bool(self._floor and speed_m_s) and abs(self._unfelt_rad) > _MOST_UNFELT_RAD
+
     def hazard(self, speed_m_s: float) -> str:
         """The outcome with which to stop rather than drive on at this speed, if there is one."""
         if self.has_tracker and self._unseen_um >= _UNSEEN_UM:
             return outcomes.NO_FIX
         if not (self._floor and self.located and speed_m_s):
             return ""
-        # If the wheels only spun, it still faces the old way, which may be towards the edge.
-        if abs(self._unfelt_rad) > _MOST_UNFELT_RAD:
-            return outcomes.NO_FIX
+        if self.awaits_heading(speed_m_s):
+            return outcomes.NO_FIX if self._now_ms - self._moved_ms > _TRACKED_MS else ""
         estimate, way_m = self.estimate, speed_m_s * STOPPING_S
         x_m, y_m, heading_rad = estimate.x_m, estimate.y_m, estimate.heading_rad
         room_m = self._floor.room_m(

@@ -5,8 +5,6 @@ from wcv_firmware.parts import Parts
 from wcv_firmware.tasks.task import MissingPartError, Task
 from wcv_protocol.messages import Message
 
-_NEARLY_HOME_M = 0.1
-
 
 class Travel(Task):
     def __init__(self, command: Message, parts: Parts) -> None:
@@ -29,9 +27,11 @@ class Travel(Task):
         return self.gauge.least_uj - self.odometry.cost.energy_uj(way_m)
 
     def spare_going_home_uj(self) -> int | None:
-        """It may try for home on too little, but stops while it can still say where it is."""
-        off_m = self.odometry.distance_m((0.0, 0.0)) + 3 * self.odometry.estimate.error_m()
-        if off_m < _NEARLY_HOME_M:
+        """It may try for home on too little, but stops while it can still say where it is.
+
+        Only one that a tracker shows to be there may use its last joules to find the depot.
+        """
+        if self.odometry.is_seen_near_home():
             return None
         return self.gauge.least_uj - self.odometry.cost.energy_uj(0) // 3
 
