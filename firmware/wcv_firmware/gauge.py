@@ -15,6 +15,8 @@ _TRUST_VOLTAGE_AFTER_MS = {"supercap": 100, "li-ion": 3_600_000, "lifepo4": 86_4
 _RADIO_UW = 400_000
 # A store's resistance is known to within one part in this many.
 _RESISTANCE_PARTS = 4
+# With the meter's error, a store that a charger has filled may read as little as this.
+_FULL_PERCENT = 95
 
 
 class Gauge:
@@ -70,6 +72,11 @@ class Gauge:
         """What the store surely holds, despite the errors of meter, curve and label."""
         by_label_uj = self._curve.energy_uj(self._resting_uv - self._voltage_error_uv())
         return min(self.energy_uj, by_label_uj * self.size.least // 1000)
+
+    def seems_full(self) -> bool:
+        """A charger ends by the voltage, which the count of joules may lag behind."""
+        by_voltage = self._curve.energy_uj(self._resting_uv) * 100 > self._label_uj * _FULL_PERCENT
+        return by_voltage or self.energy_uj * 100 > self.capacity_uj * _FULL_PERCENT
 
     def room_uj(self) -> int:
         """What it can surely take: up to its label, and no further than its full voltage."""

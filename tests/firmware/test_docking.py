@@ -193,7 +193,7 @@ def test_a_store_that_is_larger_than_its_label_does_not_seem_docked_in_the_field
 
 
 def test_a_store_that_only_seems_to_have_filled_is_no_sign_of_the_depot():
-    gauge = SimpleNamespace(energy_uj=90_000, capacity_uj=100_000)
+    gauge = SimpleNamespace(energy_uj=90_000, capacity_uj=100_000, seems_full=lambda: True)
     gauge.meter = SimpleNamespace(power_uw=-700_000, fault="")
     depot = Depot(50_000, 200)
     for now_ms in range(0, 600, 100):
@@ -227,3 +227,17 @@ def test_a_rover_that_is_seen_at_home_seeks_its_depot_on_its_last_joules():
     bench.body("r").energy_j = 3
     bench.wait(20)
     assert dock(bench)["outcome"] == "done"
+
+
+@pytest.mark.parametrize("store", ["supercap", "li-ion"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rover_that_its_depot_has_filled_between_two_readings_is_still_docked(store, seed):
+    hardware = {"store": store, "meter": "ina219"}
+    keys = {"capacity_j": 150, "recharge_w": 50, "move_j_per_m": 20, "hardware": hardware}
+    bench = Bench(pair_site(r=keys), seed)
+    bench.timeline.every(1000, lambda: show(bench))
+    outcome_of(bench, bench.drive((2, 0), (0, 0)))
+    assert dock(bench)["docked"]
+    bench.wait(40)
+    assert bench.body("r").energy_j == pytest.approx(150, rel=0.001)
+    assert bench.last("r", "report").get("docked")

@@ -103,7 +103,7 @@ def test_a_lost_link_switches_the_outputs_off_at_once():
     bench.share(20)
     bench.wait(2)
     assert bench.body("a").ports_on
-    bench.network.set_in_reach("a", False)
+    bench.network.links["wcv/1/to/a/"].lose()
     assert not bench.body("a").ports_on
 
 

@@ -25,7 +25,7 @@ class Depot:
             self._stopped_ms = now_ms
         self._charging = 0 < self._least_uw < power_uw and not (moving or gauge.meter.fault)
         # A charger that has finished leaves no sign of itself.
-        finished = self.docked and not moving and energy_uj * 50 > gauge.capacity_uj * 49
+        finished = self.docked and not moving and gauge.seems_full()
         was_docked, self.docked = self.docked, self._charging or finished
         counted = was_docked or self.docked
         if counted and self._highest_uj and not moving:
