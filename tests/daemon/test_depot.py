@@ -3,11 +3,12 @@
 import pytest
 
 from benchmarks.morning_after import morning_after_s
+from tests.daemon.played import Lab
 from tests.daemon.test_triggers import drain
 from tests.sim.rigs import finish, one_round, run_until, simulated
 from tests.sites import node, rover, site_of
 from wcv.daemon.events import ByHand, Commanded, Heard, Operator, PlanWanted, Reloaded, RoundEnded
-from wcv.daemon.requests import ChargeRequest, StartRequest
+from wcv.daemon.requests import ChargeRequest, HomeRequest, StartRequest
 from wcv.sim.faults import inflict, parse_faults
 from wcv.site.rig import bench_site
 
@@ -47,6 +48,34 @@ def test_a_pad_is_remembered_across_a_restart_until_the_site_moves_it_and_the_ro
         sim.daemon.obey(ByHand(ChargeRequest(node="n0", joules=2)))
         run_until(sim, lambda: len(aims(sim)) > count)
         assert aims(sim)[count] == moved.nodes[0].place
+
+
+def test_a_rover_that_its_depot_has_just_filled_does_not_search_for_it():
+    """A charger that has finished shows no sign of itself, so a search could only waste energy."""
+    lab = Lab()
+    lab.say("r0", "presence", state="online", can="dock")
+    lab.say("r0", x_mm=900, y_mm=0, energy_mj=700_000, recharged_mj=0)
+    lab.handle(ByHand(HomeRequest(vehicle="r0")))
+    lab.wait(1)
+    lab.end("r0", "done", x_mm=0, y_mm=0, energy_mj=950_000, recharged_mj=260_000)
+    assert (lab.sent("r0", "dock"), lab.core.commands()[0]["outcome"]) == ([], "done")
+
+
+@pytest.mark.parametrize("x_mm", [0, 900])
+def test_a_rover_whose_settings_name_no_depot_is_parked_once_it_is_home(x_mm):
+    lab = Lab()
+    lab.say("r0", "presence", state="online", can="dock")
+    lab.say("r0", x_mm=x_mm, y_mm=0, energy_mj=500_000)
+    lab.handle(ByHand(HomeRequest(vehicle="r0")))
+    lab.wait(1)
+    for outcome in ["done"] * bool(x_mm) + ["unsupported"]:
+        lab.end("r0", outcome, x_mm=0, y_mm=0)
+    for _ in range(30):
+        lab.say("r0", x_mm=0, y_mm=0, energy_mj=500_000)
+        lab.wait(10)
+    assert lab.core.commands()[0]["outcome"] == "done"
+    assert len({dock["id"] for dock in lab.sent("r0", "dock")}) == 1
+    assert lab.device("r0")["troubles"] == []
 
 
 def test_nodes_that_sank_below_empty_while_the_daemon_was_off_are_soon_heard():

@@ -4,50 +4,14 @@ import json
 
 import pytest
 
-from tests.sites import node, site_of
-from wcv.daemon.core import Core
-from wcv.daemon.events import ByHand, Note, Operator, Publish, Received, Remember
+from tests.daemon.played import SITE, Lab
+from wcv.daemon.events import ByHand, Note, Operator, Received
 from wcv.daemon.policy import Policy
 from wcv.daemon.requests import DriveRequest
 from wcv.logs.replaying import Replay
 from wcv_protocol.frames import frame
 
-SITE = site_of([node("a", 1, 1, capacity_j=12, energy_j=5)])
 AT_HOME = {"x_mm": 0, "y_mm": 0, "energy_mj": 900_000}
-
-
-class Lab:
-    def __init__(self, memory=None, policy=None):
-        self.memory = memory or {"run_id": 5000}
-        self.core = Core(SITE, policy or Policy(on_need=False), self.memory)
-        self.now_ms, self.effects, self._seq = 0, [], {}
-
-    def handle(self, event):
-        self.effects += self.core.handle(event, self.now_ms)
-
-    def say(self, name, kind="report", boot=1, skip=0, **fields):
-        seq = self._seq[name, boot] = self._seq.get((name, boot), 0) + 1 + skip
-        stamp = {"boot": boot, "seq": seq, "up_ms": self.now_ms, "last_id": 0}
-        self.handle(Received(f"wcv/1/from/{name}/{kind}", json.dumps(stamp | fields).encode()))
-
-    def wait(self, seconds):
-        self.now_ms += round(1000 * seconds)
-        self.effects += self.core.advance(self.now_ms)
-
-    def sent(self, name, kind):
-        published = (each for each in self.effects if isinstance(each, Publish))
-        return [json.loads(p.payload) for p in published if p.topic == f"wcv/1/to/{name}/{kind}"]
-
-    def alerts(self):
-        return " | ".join(self.core.status()["alerts"].values())
-
-    def device(self, name):
-        return next(each for each in self.core.status()["devices"] if each["id"] == name)
-
-    def restarted(self, policy=None):
-        kept = {each.key: each.value for each in self.effects if isinstance(each, Remember)}
-        kept = {key: value for key, value in kept.items() if value is not None}
-        return Lab(json.loads(json.dumps(kept)) | {"run_id": 9000}, policy)
 
 
 @pytest.fixture

@@ -110,6 +110,9 @@ def test_a_request_that_the_site_could_never_meet_is_bad_input_and_moves_nothing
         assert (result.status, words in result.err) == (2, True), result.err
     with pytest.raises(InputError, match="distance"):
         lab.ask("POST", "raw", {"vehicle": "r0", "kind": "move", "fields": {"distance": 1}})
+    far = {"x_mm": 10**400, "y_mm": 0}
+    with pytest.raises(InputError, match="do not make a `dock`"):
+        lab.ask("POST", "raw", {"vehicle": "r0", "kind": "dock", "fields": far})
     lab.sleep(5)
     assert not lab.sim.tape.of(Commanded)
 
@@ -191,7 +194,7 @@ def test_a_reload_keeps_what_was_learned_and_names_what_changed(lab):
     assert (wcv("reload").status, device("a")["capacity_j"]) == (2, 50)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 344, 381])
+@pytest.mark.parametrize("seed", [0, 155, 344, 381])
 def test_a_mix_of_commands_rounds_reloads_stops_and_crashes_books_each_joule_once(seed):
     wrong, done = session(seed)
     assert (wrong, done["commands"] > 0) == ([], True)

@@ -1,5 +1,6 @@
 """On-demand policies in the daemon, and planners that hang or raise."""
 
+import math
 import time
 from contextlib import closing
 from queue import SimpleQueue
@@ -39,6 +40,15 @@ def test_a_policy_serves_requests_and_may_turn_a_driving_rover(name, order):
         assert sim.result()["violations"] == []
 
 
+def test_a_rover_goes_on_to_the_next_request_without_delay():
+    site = site_of([node("a", 1, 0, energy_j=5, **SMALL), node("b", 0, 1, energy_j=9, **SMALL)])
+    with simulated(site, policy_for(site, None, "fcfs")) as sim:
+        run_until(sim, lambda: sim.tape.said("r0 charged"))
+        charged_ms = sim.timeline.now_ms
+        run_until(sim, lambda: sim.tape.said("drives to a") and sim.tape.said("drives to b"))
+        assert sim.timeline.now_ms - charged_ms < 2500
+
+
 def test_a_node_that_cannot_be_charged_does_not_keep_the_rover_from_the_others():
     site = site_of([node("a", 1, 0, energy_j=5, **SMALL), node("b", 0, 1, energy_j=9, **SMALL)])
     with simulated(site, policy_for(site, None, "njnp")) as sim:
@@ -66,6 +76,14 @@ def test_a_users_function_runs_survives_its_own_errors_and_is_replayed_as_record
         assert sim.world.bodies["r0"].home_m() < 0.05
     replayed = Replay(tmp_path / "log").result()
     assert (replayed["decisions"] > 50, replayed["differences"]) == (True, [])
+
+
+def test_an_endless_charge_fills_the_node_and_an_id_that_is_no_text_is_an_alert():
+    orders = [Charge("near", math.inf), Charge(["far"])]
+    with simulated(SITE, policy_for(SITE, None, "best", on_demand=lambda *_: orders.pop(0))) as sim:
+        run_until(sim, lambda: sim.tape.said("the policy failed"))
+    assert sim.tape.said("""the site has no node "['far']\"""")
+    assert sim.world.bodies["near"].energy_j > 28.5
 
 
 def hanging(state, rover):

@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 import tempfile
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 import psutil
@@ -18,15 +18,18 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.brokers import free_port
 from tests.commands import wcv
 from tests.dashboard.helpers import eventually
-from tests.sites import node, site_of
+from tests.sites import node, rover, site_of
 from wcv.access import Secrets
 from wcv.access.address import BrokerAddress
 from wcv.access.mosquitto import find_mosquitto
 from wcv.daemon.directory import Listing
 from wcv.daemon.monitoring import STATUS_TOPIC, metrics
+from wcv.daemon.reloading import check_reloadable
 from wcv.daemon.stop_notes import note_paths
+from wcv.errors import InputError
 from wcv.sim.micropython import find_micropython
 from wcv.site.loading import save_site
+from wcv.site.rig import bench_site
 from wcv.transports.mqtt import MqttTransport
 
 SITE = site_of([node("a", 1, 0)])
@@ -145,12 +148,37 @@ def test_a_rehearsal_charges_takes_an_update_and_speaks_mqtt_5(site_file):
     assert not site_file.with_suffix(".journal.sqlite").exists()
 
 
-def test_a_rehearsal_ends_when_its_devices_do(site_file, capfd):
+def test_a_rehearsal_leaves_a_stop_for_the_real_rig_and_ends_when_its_devices_do(site_file, capfd):
+    assert "it will be stopped" in wcv("stop", site_file).err
     with running(site_file, free_port(), "--simulate") as daemon:
+        eventually(lambda: status()["stopped"])
+        assert wcv("resume").status == 0
+        assert site_file.with_suffix(".stop").exists()
         children = psutil.Process(daemon.pid).children()
         next(child for child in children if "spawn_main" in " ".join(child.cmdline())).kill()
         assert daemon.wait(200) == 1
     assert "the simulated devices have failed" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "named"),
+    [
+        ({}, {"hardware": {"serial_port": "/dev/ttyUSB7"}}, "serial_port"),
+        ({"source": "0"}, {"hardware": {"marker": 9, "marker_size_m": 0.1}}, "marker"),
+        ({"source": "0"}, {"source": "1"}, "tracker"),
+        ({}, {"source": "0"}, "tracker"),
+        ({"source": "0"}, {"source": None}, "tracker"),
+        ({"source": "0"}, {"hardware": {"radius_m": 0.1}}, None),
+        ({}, {"hardware": {"marker": 9, "marker_size_m": 0.1}}, None),
+    ],
+)
+def test_a_reload_never_leaves_a_port_or_the_daemons_tracker_on_the_old_site(old, new, named):
+    def site(source=None, hardware=None):
+        tracker = bench_site().tracker.model_dump() | {"source": source}
+        return site_of([], [rover(hardware=hardware or {})], tracker=tracker)
+
+    with pytest.raises(InputError, match=f"{named}.* a restart") if named else nullcontext():
+        check_reloadable(site(**old), site(**old | new))
 
 
 def test_a_stop_that_can_be_left_nowhere_says_so(site_file, monkeypatch):

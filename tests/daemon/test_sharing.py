@@ -4,10 +4,12 @@ from itertools import pairwise
 
 import pytest
 
+from tests.daemon.played import Lab
 from tests.sim.rigs import finish, played, simulated
 from tests.sites import node, site_of
-from wcv.daemon.events import Commanded
+from wcv.daemon.events import Booked, ByHand, Commanded
 from wcv.daemon.messages import Send
+from wcv.daemon.requests import ChargeRequest
 from wcv.daemon.steps.transfer import Transfer
 
 # RMES sends the far node's 70 J over four cables.
@@ -71,3 +73,20 @@ def test_filling_a_store_early_is_no_failure_unless_nothing_went_in(outcome, rec
     move = Transfer("b", "a", Send(budget_mj=0, port=0), wanted_j=40, efficiency=1, spare_j=100)
     move.outcome, move.received_j = outcome, received_j
     assert move.made_headway == headway
+
+
+@pytest.mark.parametrize("sent_j", [2, 0])
+def test_a_receiver_that_falls_silent_is_booked_what_its_sender_metered(sent_j):
+    """Its last report is older than the charge. With no acknowledgement, nothing is sent at all."""
+    lab = Lab()
+    lab.say("r0", x_mm=1000, y_mm=1000, energy_mj=900_000)
+    lab.say("a", energy_mj=5000)
+    lab.handle(ByHand(ChargeRequest(node="a", joules=6)))
+    lab.wait(1)
+    lab.end("r0", "done", x_mm=1000, y_mm=1000)
+    if sent_j:
+        lab.say("a", "ack", id=1)
+        lab.end("r0", "no-load", moved_j=sent_j)
+    lab.wait(60)
+    booked = next(each for each in lab.effects if type(each) is Booked and each.device == "a")
+    assert (booked.amount, booked.metered) == (sent_j, False)

@@ -13,7 +13,7 @@ from tests.sim.rigs import (
     simulated,
 )
 from tests.sites import node, random_site, rover, site_of
-from wcv.daemon.events import Commanded, Operator, Publish, RoundEnded
+from wcv.daemon.events import Commanded, Note, Operator, Publish, RoundEnded, RoundPlanned
 
 
 def line_site(**keys):
@@ -55,6 +55,19 @@ def test_a_rover_that_runs_short_replans_and_gets_home():
     assert sim.tape.said("short for the rest of its tour")
     assert result["violations"] == []
     assert result["vehicles"]["r0"]["from_home_m"] < 0.1
+
+
+def test_a_replan_for_efficiency_fills_the_nodes_that_are_left_and_no_others():
+    """`ring` gives each node an eighth of its room if it is told that their capacities differ."""
+    nodes = [node(f"n{at}", 1 + at, 0, energy_j=60) for at in range(4)]
+    with simulated(site_of(nodes), one_round("ring", "efficiency")) as sim:
+        run_until(sim, lambda: sum("drives to" in note.text for note in sim.tape.of(Note)) == 3)
+        sim.daemon.obey(Operator("stop"))
+        sim.timeline.run_for(1000)
+        sim.daemon.obey(Operator("resume"))
+        finish(sim)
+    (tour,) = sim.tape.of(RoundPlanned)[1].plan.tours
+    assert [stop.charge_j for stop in tour.stops] == pytest.approx([40, 40], abs=1.5)
 
 
 def test_the_third_round_is_planned_on_learned_efficiencies():

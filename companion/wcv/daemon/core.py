@@ -160,11 +160,14 @@ class Core:
             executor.tick()
             self._latch.tick()
             self._supervisor.tick()
+            # If an errand ends now, its policy must be asked again at the next quick tick.
+            dispatching = executor.running and self._policy.on_demand
             executor.advance()
             self._updates.tick(busy=self._is_working())
             self._health.tick()
             busy = (
                 executor.running
+                or dispatching
                 or executor.has_open_orders
                 or not self._network.roll_called()
                 or self._latch.settling()

@@ -290,7 +290,7 @@ class Job:
         nodes = [name for name in devices if name in self.network.nodes]
         for name in nodes:
             self._outbox.tell(name, Poll())
-        yield from self.within(_REPORT_S, lambda: all(map(self.network.is_at_rest, nodes)))
+        yield from self.within(_REPORT_S, lambda: all(map(self._store_tells, nodes)))
 
     def settle(self, order: Order, most: float = math.inf) -> float:
         """Book the order's claim as it was metered, or else as can be told. Returns the amount."""
@@ -351,6 +351,12 @@ class Job:
         self._learning.disturbed(device)
         self._ledger.claim(device, claim)
 
+    def _store_tells(self, node: str) -> bool:
+        """Whether it has reported its energy, with no task running, since its claim was made."""
+        network, (claimed_ms, _) = self.network, self._claimed[node]
+        is_news = network[node].energy_ms > claimed_ms or network.as_first_released
+        return is_news and network.is_at_rest(node)
+
     def _inferred(self, device: str) -> float:
         """From the clock or the store. Where nothing tells, the whole claim counts as spent."""
         claim, network = self.accounts.claims[device], self.network
@@ -360,7 +366,7 @@ class Job:
         age_s, node = (self.now_ms - claimed_ms) / 1000, network.nodes.get(device)
         if claim.kind == "serve":
             return min(claim.most, age_s)
-        if node is None or age_s > _STORE_TELLS_S or not network.is_at_rest(device):
+        if node is None or age_s > _STORE_TELLS_S or not self._store_tells(device):
             return claim.most
         gained_j = network.energy_j(node) - held_j + network.drain_w(node) * age_s
         return max(0.0, min(claim.most, -gained_j if claim.kind == "send" else gained_j))

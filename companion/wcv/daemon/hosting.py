@@ -19,6 +19,7 @@ from wcv.daemon.events import Alert, Operator
 from wcv.daemon.journal import reading
 from wcv.daemon.monitoring import StatusTopic
 from wcv.daemon.policy import Policy
+from wcv.daemon.reloading import check_reloadable, serial_ports
 from wcv.daemon.salvage import open_journal
 from wcv.daemon.service import Listener, Service
 from wcv.daemon.twins import HEARTBEAT, TwinWatch, refuse_twin
@@ -34,7 +35,7 @@ from wcv.transports.serial import SerialTransport
 
 @dataclass(frozen=True)
 class BrokerChoice:
-    """An outside broker's URL, or else where the embedded one listens."""
+    """An outside broker's URL, or else where the daemon's own listens."""
 
     url: str | None
     host: str
@@ -99,10 +100,6 @@ def _journal_for(site_file: Path, simulated: bool) -> Path:
     return path
 
 
-def _serial_ports(site: Site) -> dict[str, str]:
-    return {each.id: port for each in site.devices if (port := each.hardware.serial_port)}
-
-
 def serve(
     site_file: Path,
     site: Site,
@@ -113,10 +110,10 @@ def serve(
     simulated: bool = False,
 ) -> None:
     """Run until Ctrl-C or SIGTERM. The leases then lapse, and the next run takes up the round."""
-    address, embedded = broker
+    address, own_broker = broker
     mqtt = MqttTransport(address, (*DEVICE_TOPICS, HEARTBEAT))
     transports: list[Transport] = [mqtt]
-    ports = {} if simulated else _serial_ports(site)
+    ports = {} if simulated else serial_ports(site)
     transports += [SerialTransport(port, name) for name, port in ports.items()]
     leaving = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -124,13 +121,12 @@ def serve(
 
     def load_edited_site() -> Site:
         edited = load_site(site_file, energy_required=False)
-        if _serial_ports(edited) != _serial_ports(site):
-            raise InputError("a change of serial_port takes a restart. Nothing was changed.")
+        check_reloadable(site, edited)
         return edited
 
     watchers = [
-        StopNotes(site_file),
-        LinkWatch(site_file, mqtt, embedded),
+        StopNotes(site_file, simulated=simulated),
+        LinkWatch(site_file, mqtt, own_broker),
         TwinWatch(),
         StatusTopic(),
     ]

@@ -141,7 +141,7 @@ class Manual:
                 fields["home_mm"] = way_home_mm(network, name, place)
             command = messages.CLASSES[topics.TO, request.kind](**fields)
             command.encode()
-        except (KeyError, TypeError, ValueError, InfeasibleError) as error:
+        except (KeyError, TypeError, ValueError, OverflowError, InfeasibleError) as error:
             raise InputError(f"the fields do not make a `{request.kind}`: {error}") from None
         assert isinstance(command, messages.Command)
         return command

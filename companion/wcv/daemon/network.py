@@ -18,7 +18,6 @@ from wcv.site.cables import cables
 from wcv.site.model import Node, Rover, Site, Station
 from wcv.site.pads import Pad, pad_of
 from wcv.site.travel import Place, Travel
-from wcv_protocol import outcomes
 from wcv_protocol.limits import FULL_PERMILLE, REPORT_MS
 
 # An empty capacitor bank needs over half of its usable energy to reach a working voltage. A node
@@ -207,10 +206,6 @@ class Network(dict[str, DeviceState]):
         return (state.energy_j or 0) < _DOCK_BELOW * self.rovers[vehicle].capacity_j
 
     def set_undocked(self, rover: str, why: str) -> None:
-        if why == outcomes.UNSUPPORTED:
-            # Its settings are older than its firmware, and name no depot.
-            why = ""
-            self[rover].lacks("dock")
         self._alerts.about(rover, "depot", why and f"is at its depot, but not charging: {why}")
 
     def pad(self, key: str, stated: Pad | None = None) -> Pad:

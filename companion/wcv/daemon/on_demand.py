@@ -1,5 +1,7 @@
 """Puts the daemon's questions to an on-demand policy, in the policy's own terms."""
 
+import math
+
 import numpy as np
 
 from wcv.daemon.events import Instruction, Situation
@@ -34,7 +36,8 @@ class Consultation:
         match order := self._policy(state, rovers[now.rover]):
             case Charge(node, joules):
                 diverts = bool(getattr(self._policy, "diverts", False))
-                return Instruction("charge", (node,), joules and float(joules), diverts)
+                most_j = float(joules) if joules and math.isfinite(joules) else None
+                return Instruction("charge", (str(node),), most_j, diverts)
             case Transfer(path=path, send_j=send_j) if len(path) > 1:
                 return Instruction("share", path, send_j)
             case Wait(seconds):

@@ -6,6 +6,7 @@ from typing import Any
 from wcv.boards.settings import device_settings
 from wcv.errors import InputError
 from wcv.site.model import Node, Rover, Site, Station
+from wcv.site.tracker import VehicleMarker
 
 _DEVICE_LISTS = {"nodes", "rovers", "stations"}
 
@@ -21,6 +22,29 @@ def changes(old: Site, new: Site) -> list[str]:
         else:
             lines.append(f"{name} is added")
     return lines
+
+
+def check_reloadable(old: Site, new: Site) -> None:
+    """Raises InputError for an edit to what `wcv run` opens or starts only once."""
+    for what, part_of in (
+        ("a serial_port", serial_ports),
+        ("the tracker table or a vehicle's marker", _own_tracker),
+    ):
+        if part_of(old) != part_of(new):
+            raise InputError(f"a change of {what} takes a restart. Nothing was changed.")
+
+
+def serial_ports(site: Site) -> dict[str, str]:
+    return {each.id: port for each in site.devices if (port := each.hardware.serial_port)}
+
+
+def _own_tracker(site: Site) -> object:
+    """All that the tracker reads of the site, if `wcv run` starts one."""
+    if site.tracker is None or site.tracker.source is None:
+        return None
+    keys = set(VehicleMarker.model_fields)
+    marked = (each for each in site.vehicles if each.hardware.marker is not None)
+    return site.tracker, {each.id: each.hardware.model_dump(include=keys) for each in marked}
 
 
 def boards_to_flash(old: Site, new: Site) -> list[str]:

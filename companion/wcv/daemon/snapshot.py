@@ -5,6 +5,7 @@ from wcv.daemon.ledger import Accounts
 from wcv.daemon.network import Network
 from wcv.daemon.policy import Policy
 from wcv.daemon.traffic import delay_s
+from wcv.objectives.efficiency import Efficiency
 from wcv.objectives.interface import Objective
 from wcv.objectives.reward import FILLED_WITHIN
 from wcv.site.model import Link, Node, Rover, Site, Station
@@ -24,6 +25,8 @@ def site_to_plan(job: Job, began: Site, objective: Objective, policy: Policy) ->
 
     nodes = [_node_now(network, accounts, objective, n) for n in began.nodes if available(n.id)]
     stations = tuple(station for station in began.stations if available(station.id))
+    if isinstance(objective, Efficiency) and not network.as_first_released:
+        nodes = [_for_efficiency(network, accounts, node) for node in nodes]
     if objective.uses_stations:
         nodes = [_within_its_time(network, n, stations) for n in nodes if _can_visit(network, n)]
         nodes = [node for node in nodes if node.room_j > 0]
@@ -60,6 +63,24 @@ def _node_now(network: Network, accounts: Accounts, objective: Objective, node: 
     )
 
 
+def _for_efficiency(network: Network, accounts: Accounts, node: Node) -> Node:
+    """The same room and urgency in a store of the stated size, and no second visit for a remainder.
+
+    `ring` and `eight` ration every node's charge as soon as two capacities differ at all.
+    """
+    capacity_j = network.nodes[node.id].capacity_j
+    unusable_j = capacity_j - node.capacity_j
+    served = node.id in accounts.charged_j and not node.demand_j
+    return node.model_copy(
+        update={
+            "capacity_j": capacity_j,
+            "energy_j": node.energy_j + unusable_j if node.room_j else capacity_j,
+            "low_j": node.low_j + unusable_j,
+            "reachable": node.reachable and not served,
+        }
+    )
+
+
 def _has_had_its_turn(network: Network, node: Node, charged_j: float, demand_j: float) -> bool:
     """A site cannot say that part of a node's `max_charge_j` is used: only that all is."""
     if not charged_j:
@@ -73,7 +94,7 @@ def _has_had_its_turn(network: Network, node: Node, charged_j: float, demand_j: 
 
 
 def _demand_left_j(node: Node, gained_j: float) -> float:
-    """A crumb of demand would be worth as much to a scheduler as the whole of another's."""
+    """A small remainder is dropped: meeting it would score as much as another's whole demand."""
     left_j = node.wanted_j - gained_j
     return left_j if left_j > 0.1 * node.wanted_j else 0.0
 

@@ -17,10 +17,13 @@ _MOST_REFUSALS = 20
 
 
 class StopNotes(Listener):
-    """Obeys each note once. A note stays until the journal holds the stop, or it is released."""
+    """Obeys each note once. A note stays until the journal holds the stop, or it is released.
 
-    def __init__(self, site_file: Path) -> None:
-        self._site_file, self._due_ms = site_file, 0
+    A rehearsal removes no note, since it may have been left for the real rig.
+    """
+
+    def __init__(self, site_file: Path, *, simulated: bool = False) -> None:
+        self._site_file, self._simulated, self._due_ms = site_file, simulated, 0
 
     def start(self, service: Service) -> None:
         self._service = service
@@ -54,7 +57,7 @@ class StopNotes(Listener):
 
     def _remove_obeyed(self) -> None:
         for path, mark in notes_left(self._site_file).items():
-            if mark in self._obeyed:
+            if mark in self._obeyed and not self._simulated:
                 with suppress(OSError):
                     path.unlink()
 

@@ -106,11 +106,11 @@ def go_home(job: Job, vehicle: str) -> Waiting[str]:
         return SILENT
     if vehicle in network.stranded and _too_low_to_get_home(network, vehicle):
         return outcomes.RESERVE
-    outcome = SILENT
+    outcome, recharged_j = SILENT, state.recharged_j or 0.0
     if network.condition(vehicle).present:
         outcome = yield from drive(job, vehicle, state.home)
     if outcome == outcomes.DONE and network.can_dock(vehicle):
-        yield from _dock(job, vehicle)
+        yield from _dock(job, vehicle, recharged_j)
     if outcome == outcomes.DONE and not (state.at_home or network.as_first_released):
         outcome = outcomes.LOST
     network.set_stranded(vehicle, "" if outcome == outcomes.DONE else outcome)
@@ -119,8 +119,9 @@ def go_home(job: Job, vehicle: str) -> Waiting[str]:
     return outcome
 
 
-def _dock(job: Job, rover: str) -> Waiting[str]:
-    network, outcome = job.network, SILENT
+def _dock(job: Job, rover: str, recharged_j: float = math.inf) -> Waiting[str]:
+    """`recharged_j` is the total that its depot had given it when it set off for home."""
+    network, state, outcome = job.network, job.network[rover], SILENT
     for _ in range(_SLOW_ATTEMPTS):
         if not (yield from job.awake(rover)):
             break
@@ -129,10 +130,19 @@ def _dock(job: Job, rover: str) -> Waiting[str]:
         if not (yield from job.traffic.await_room(job, rover, dock)):
             outcome = outcomes.BLOCKED
             break
+        fed = state.at_home and (state.recharged_j or 0.0) > recharged_j
+        if fed and not (state.docked or network.should_dock(rover)):
+            # The charger has filled it already, and a search could not find one that is idle.
+            outcome = outcomes.DONE
+            break
         order = job.issue(rover, dock)
         outcome = yield from outcome_of(order)
         job.settle(order)
         network.learn_pad(rover, order.result)
+        if outcome == outcomes.UNSUPPORTED:
+            # Its settings are older than its firmware and name no depot, so it is only parked.
+            state.lacks("dock")
+            outcome = outcomes.DONE
         if outcome in (outcomes.DONE, outcomes.LOST):
             break
     network.set_undocked(rover, "" if outcome == outcomes.DONE else outcome)

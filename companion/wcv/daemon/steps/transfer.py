@@ -85,9 +85,9 @@ class Transfer:
         unmetered = [order.device for order in (intake, supply) if order and not order.result]
         yield from job.await_reports(unmetered)
         sent = supply.result if supply else None
-        # No more can have arrived than the sender has metered.
-        most_j = sent.moved_mj / 1000 if sent and not network.as_first_released else math.inf
-        self.received_j = job.settle(intake, most_j)
+        # No more can have arrived than the sender has metered, and nothing if it had no command.
+        most_j = sent.moved_mj / 1000 if sent else math.inf if supply else 0.0
+        self.received_j = job.settle(intake, math.inf if network.as_first_released else most_j)
         self.spent_j = job.settle(supply) if supply else 0.0
         ended_by_sender = supply and intake.outcome == outcomes.CANCELLED
         self.outcome = supply.outcome if supply and ended_by_sender else intake.outcome
