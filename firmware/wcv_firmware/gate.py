@@ -7,6 +7,9 @@ from wcv_protocol import outcomes
 from wcv_protocol.limits import LEASE_MS, PAUSE_MS
 from wcv_protocol.messages import Message
 
+# A name look-up or a TLS handshake may block for seconds, but only while the outputs are off.
+IDLE_WATCHDOG_MS = 8000
+BUSY_WATCHDOG_MS = 1500
 _STOP_MARK = "stopped"
 # No sender may ask for a command to stay valid for longer.
 _LONGEST_VALIDITY_MS = 10_000

@@ -13,8 +13,9 @@ gc.threshold(4096)
 from wcv_firmware import settings as settings_file
 from wcv_firmware.board import Board
 from wcv_firmware.device import Device
+from wcv_firmware.gate import IDLE_WATCHDOG_MS
 from wcv_firmware.links.choice import open_link
-from wcv_firmware.runner import IDLE_WATCHDOG_MS, Runner
+from wcv_firmware.runner import Runner
 from wcv_firmware.sleep import flat_sleep_ms
 from wcv_firmware.updater import Updater
 

@@ -22,7 +22,6 @@ class Outputs:
         if "left" in pins:
             self._motors = drivers.load(wheels["motor_driver"]).Motors(board, pins)
         self._signs = [-1 if side in wheels["reversed_motors"] else 1 for side in ("left", "right")]
-        self.port_count = len(self._ports)
         self.duties = STILL
         self.coil = self.intake = False
         self.port: int | None = None

@@ -1,16 +1,13 @@
 """Joins a device to its link, clock and watchdog. The main loop only calls `turn` and waits."""
 
 from wcv_firmware.device import Device
+from wcv_firmware.gate import BUSY_WATCHDOG_MS, IDLE_WATCHDOG_MS
 from wcv_firmware.links import Link
 from wcv_firmware.uptime import Uptime
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from wcv_firmware.board import Board
-
-# A name look-up or a TLS handshake may block for seconds, but only while the outputs are off.
-IDLE_WATCHDOG_MS = 8000
-BUSY_WATCHDOG_MS = 1500
 
 
 class Runner:

@@ -2,7 +2,7 @@
 
 import json
 
-from wcv_firmware.gate import Gate
+from wcv_firmware.gate import BUSY_WATCHDOG_MS, IDLE_WATCHDOG_MS, Gate
 from wcv_firmware.outputs import STILL
 from wcv_firmware.parts import Parts
 from wcv_firmware.selftest import NOISE_UA, STEP_MS, Sampler
@@ -13,8 +13,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from wcv_firmware.motion.odometry import Odometry
 
-# As in the runner, which would bring the whole firmware into memory if it were imported.
-_BUSY_WATCHDOG_MS, _IDLE_WATCHDOG_MS = 1500, 8000
 _SPIN_MS = 500
 _SPIN_DUTY = 0.5
 # Far above a sensor's noise, and far below what half a second of one wheel gives.
@@ -68,7 +66,7 @@ class OutputTest:
             faults.append("motors and coil: stopped, as " + str(error))
         finally:
             self._gate.shut()
-            parts.board.feed_watchdog(_IDLE_WATCHDOG_MS)
+            parts.board.feed_watchdog(IDLE_WATCHDOG_MS)
         return [fault for fault in faults if fault]
 
     def _wheel_fault(self, odometry: "Odometry", side: int) -> str:
@@ -127,7 +125,7 @@ class OutputTest:
         while True:
             if parts.button_pressed():
                 gate.press()
-            parts.board.feed_watchdog(_BUSY_WATCHDOG_MS)
+            parts.board.feed_watchdog(BUSY_WATCHDOG_MS)
             gate.renew({"boot": gate.boot, "expires_ms": sampler.now_ms + STEP_MS}, sampler.now_ms)
             gate.switch(trial, sampler.now_ms)
             if not trial.running:

@@ -7,7 +7,7 @@ import hashlib
 import os
 from binascii import a2b_base64, hexlify
 
-from wcv_firmware.runner import IDLE_WATCHDOG_MS
+from wcv_firmware.gate import IDLE_WATCHDOG_MS
 from wcv_protocol import updates
 from wcv_protocol.messages import Message
 
