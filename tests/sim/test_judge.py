@@ -1,6 +1,7 @@
 """A judge that finds nothing would pass every other test, so here it must find something."""
 
 import random
+from unittest.mock import Mock
 
 import pytest
 import shapely
@@ -88,6 +89,27 @@ def test_a_false_home():
         sim.world.bodies["r0"].chassis.x_m = 0.2
         judge.note_said("wcv/1/from/r0/report", b'{"home": true}')
         assert "r0 is said to be home, and is not" in judge.violations[0]
+
+
+def test_the_daemons_word_that_a_vehicle_is_home_is_checked_too():
+    with simulated(site_of([node("a", 1, 0, demand_j=2)])) as sim:
+        checked = sim.world.judge.note_home = Mock()
+        run_until(sim, lambda: sim.scorer.scores)
+    checked.assert_any_call("r0", "the daemon")
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [b"[" * 10**5, b'{"expires_ms": 1}', b'{"budget_mj": "all", "expires_ms": [], "boot": 1}'],
+    ids=["nested", "no boot", "no numbers"],
+)
+def test_rubbish_on_a_real_broker_does_not_end_the_simulation(payload):
+    with simulated(NEARBY, one_round(every_s=None)) as sim:
+        sim.world.judge.note_published("wcv/1/to/r0/charge", payload)
+        sim.timeline.run_for(5000)
+        sim.network.publish("wcv/1/to/r0/charge", payload)
+        sim.timeline.run_for(100)
+        assert sim.result()["violations"] == []
 
 
 @pytest.mark.parametrize(("hardware", "found"), [({"radius_m": 0.1}, 1), ({}, 0)])

@@ -1,10 +1,13 @@
 """The world's coils and discs, driven by hand with no firmware."""
 
+import copy
 import math
+import random
 
 import pytest
 
 from tests.sites import node, rover, site_of
+from wcv.sim.parts import part_type
 from wcv.sim.timeline import Timeline
 from wcv.sim.world import World
 
@@ -99,3 +102,31 @@ def test_a_range_sensor_sees_only_its_beam(y_m, range_m):
     world.add_obstacle(1, y_m, 0.1)
     world.add_obstacle(-0.5, 0, 0.1)
     assert world.range_m(world.bodies["r"]) == pytest.approx(range_m, abs=0.02)
+
+
+def test_a_gyros_filter_agrees_with_one_that_is_stepped_finely():
+    chassis = world_of([], [rover("r")]).bodies["r"].chassis
+    chassis.filter_s, chassis.right.target_m_s = 0.0134, 0.2
+    fine, filtered_rad_s = copy.deepcopy(chassis), 0.0
+    for _ in range(4000):
+        fine.advance(1e-5)
+        filtered_rad_s += (fine.right.speed_m_s / fine.track_m - filtered_rad_s) * 1e-5 / 0.0134
+    chassis.advance(0.04)
+    assert chassis.filtered_rad_s == pytest.approx(filtered_rad_s, rel=1e-3)
+    assert filtered_rad_s < 0.8 * fine.right.speed_m_s / fine.track_m
+
+
+def test_an_ina219_is_blind_to_the_current_while_it_samples_the_voltage():
+    windows = []
+
+    def measure(from_ms, to_ms):
+        windows.append((from_ms, to_ms))
+        return 5, from_ms
+
+    timeline = Timeline()
+    monitor = part_type("ina219")(measure, 1e-3, timeline, random.Random(0))
+    monitor.write(0x00, (0x36EF).to_bytes(2))
+    timeline.run_for(40)
+    assert abs(int.from_bytes(monitor.read(0x01, 2), signed=True)) <= 16
+    (_, middle_ms), (_, end_ms) = sorted(windows)
+    assert middle_ms == pytest.approx(end_ms / 2)

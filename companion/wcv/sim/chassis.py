@@ -42,6 +42,9 @@ class Wheel:
     def ground_speed_m_s(self) -> float:
         return 0.0 if self.slipping else self.speed_m_s
 
+    def ground_target_m_s(self) -> float:
+        return 0.0 if self.slipping else self.target_m_s
+
     def power(self, duty: float) -> None:
         share = 0.0 if self.blocked else (abs(duty) - self._start_duty) / (1 - self._start_duty)
         self.target_m_s = math.copysign(max(share, 0.0) * self.top_m_s, duty)
@@ -58,7 +61,11 @@ class Wheel:
 
 
 class Chassis:
-    """`gyro_scale` is what a gyro on it reads for each degree that it really turns."""
+    """`gyro_scale` is what a gyro on it reads for each degree that it really turns.
+
+    `filtered_rad_s` is its rate of turn behind the gyro's low-pass filter, which lags by
+    `filter_s`. The filter is here because it must follow every change, whether or not it is read.
+    """
 
     def __init__(self, vehicle: Node | Rover, chance: Random) -> None:
         hardware = vehicle.hardware
@@ -78,6 +85,7 @@ class Chassis:
         self.track_m = hardware.track_m * _about_one(chance, _TRACK_TOLERANCE)
         # All its turning so far, anticlockwise.
         self.turned_rad = 0.0
+        self.filtered_rad_s, self.filter_s = 0.0, 0.001
         # Unit vectors towards whatever it is touching. It cannot move any further that way.
         self.touching: list[tuple[float, float]] = []
         self._noise = chance.gauss
@@ -102,9 +110,6 @@ class Chassis:
     def wheel_speed_m_s(self) -> float:
         return (abs(self.left.ground_speed_m_s()) + abs(self.right.ground_speed_m_s())) / 2
 
-    def turning_rad_s(self) -> float:
-        return (self.right.ground_speed_m_s() - self.left.ground_speed_m_s()) / self.track_m
-
     def advance(self, elapsed_s: float) -> float:
         """Returns how far the wheels have gone, on average, turning on the spot included."""
         travelled_m = 0.0
@@ -112,11 +117,25 @@ class Chassis:
             step_s = min(elapsed_s, _LONGEST_STEP_S)
             elapsed_s -= step_s
             fading = math.exp(-step_s / _LAG_S)
+            self._filter(step_s, fading)
             left_m, right_m = self.left.roll(step_s, fading), self.right.roll(step_s, fading)
             rolled_m = (abs(left_m) + abs(right_m)) / 2
             self._move((left_m + right_m) / 2, (right_m - left_m) / self.track_m, rolled_m)
             travelled_m += rolled_m
+        if not self.moving():
+            self.filtered_rad_s = 0.0
         return travelled_m
+
+    def _filter(self, step_s: float, fading: float) -> None:
+        """The exact answer of a first-order filter to a rate that is settling on its target."""
+        left, right = self.left, self.right
+        rate_rad_s = (right.ground_speed_m_s() - left.ground_speed_m_s()) / self.track_m
+        target_rad_s = (right.ground_target_m_s() - left.ground_target_m_s()) / self.track_m
+        settling_rad_s = (rate_rad_s - target_rad_s) * _LAG_S / (_LAG_S - self.filter_s)
+        rest_rad_s = self.filtered_rad_s - target_rad_s - settling_rad_s
+        self.filtered_rad_s = (
+            target_rad_s + settling_rad_s * fading + rest_rad_s * math.exp(-step_s / self.filter_s)
+        )
 
     def _move(self, forward_m: float, turn_rad: float, rolled_m: float) -> None:
         slip_m, course_rad = _SLIP_M * math.sqrt(rolled_m), self.heading_rad + turn_rad / 2

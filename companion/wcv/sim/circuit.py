@@ -60,7 +60,7 @@ class Circuit:
     def _fit_drivetrain(self, chance: Random) -> None:
         world, drivetrain = self._world, self.body.device.hardware.drivetrain
         self.drive = Drive(self.body, self.pins)
-        gyro: Gyro = part_type(drivetrain.gyro)(self._sensed_rad_s, world.timeline, chance)
+        gyro: Gyro = part_type(drivetrain.gyro)(self.body, world.timeline, chance)
         self.gyro = self.chips[gyro.ADDRESS] = gyro
         if "trigger" in self.pins:
             self.range_sensor = part_type(drivetrain.range_sensor)(world, self.body, chance)
@@ -179,9 +179,3 @@ class Circuit:
         since_s = (self._world.timeline.now_ms - (from_ms + to_ms) / 2) / 1000
         then_j = max(0.0, body.energy_j - body.net_w() * since_s)
         return body.store.volts(then_j, store_w), store_w, out_w
-
-    def _sensed_rad_s(self) -> float:
-        chassis = self.body.chassis
-        assert chassis is not None
-        self.body.settle()
-        return chassis.turning_rad_s() * chassis.gyro_scale

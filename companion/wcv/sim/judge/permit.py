@@ -47,9 +47,9 @@ class Permit:
         if kind == "release":
             self.latched_ms = math.inf
         elif kind == "lease":
-            if message["id"] == self.command_id:
+            if message.get("id") == self.command_id:
                 self.lease_arrived_ms = now_ms
-        elif message["id"] > self.command_id:
+        elif message.get("id", 0) > self.command_id:
             self.command_id, self.finished = message["id"], False
             return True
         return False
@@ -62,6 +62,6 @@ class Permit:
             self.finished = True
 
     def _is_in_time(self, message: Message, now_ms: int) -> bool:
-        if "expires_ms" not in message or message["boot"] != self._boot:
+        if "expires_ms" not in message or message.get("boot", -1) != self._boot:
             return False
         return bool(now_ms <= self._clock_zero_ms + message["expires_ms"] + _CLOCK_ERROR_MS)

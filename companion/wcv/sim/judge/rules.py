@@ -117,7 +117,7 @@ class Judge:
         """The speaker says that the vehicle is home."""
         body = self._bodies[vehicle]
         body.settle()
-        if (away_m := _from_home_m(body)) > HOME_M:
+        if (away_m := body.home_m()) > HOME_M:
             detail = f"{speaker} says so {away_m:.2f} m away"
             self._convict(vehicle, "is said to be home, and is not", None, detail)
 
@@ -199,7 +199,7 @@ class Judge:
                 self._convict(first, f"touches {second}", None)
         if self._floor and not self._floor.encloses(name, body.place):
             self._convict(name, "leaves the floor", None)
-        if _from_home_m(body) < HOME_M:
+        if body.home_m() < HOME_M:
             self._left_home_ms.pop(name, None)
             return
         if body.energy_j <= 0:
@@ -216,14 +216,11 @@ class Judge:
             self._found[device, what] = Violation(at_s, device, what, rule, detail)
 
 
-def _from_home_m(body: Body) -> float:
-    return math.dist(body.place, (body.device.x, body.device.y))
-
-
 def _parsed(payload: bytes) -> Message:
-    """Anyone on a real broker can publish anything."""
+    """Anyone on a real broker can publish anything, and what is no number sets no limit."""
     try:
         message = json.loads(payload)
-    except ValueError:
+    except (ValueError, RecursionError):
         return {}
-    return message if isinstance(message, dict) else {}
+    fields = message.items() if isinstance(message, dict) else ()
+    return {key: value for key, value in fields if key == "refused" or isinstance(value, int)}

@@ -11,8 +11,8 @@ def part_type(name: str) -> Any:
 
 
 def error_within(chance: Random, limit: float) -> float:
-    """One part's error. Makers set a limit about three standard deviations out, and test to it."""
-    while abs(error := chance.gauss(0, limit / 3)) > limit:
+    """One part's error. Its spread is no less than any of the datasheets' typical figures."""
+    while abs(error := chance.gauss(0, limit / 2)) > limit:
         pass
     return error
 

@@ -19,6 +19,12 @@ class Part(PowerMonitor):
         word = self._registers[0x00]
         return _channel_ms(word >> 7 & 15) + _channel_ms(word >> 3 & 15) if word & 7 == 7 else None
 
+    def _sample(self, from_ms: float, to_ms: float) -> tuple[float, float]:
+        """It takes all its samples of the shunt first, and then all those of the bus."""
+        word = self._registers[0x00]
+        middle_ms = from_ms + _channel_ms(word >> 3 & 15) * self._slowness
+        return self._measure(middle_ms, to_ms)[0], self._measure(from_ms, middle_ms)[1]
+
     def _result(self, register: int) -> int:
         word = self._registers[0x00]
         bus = max(0, min(8000 if word & 1 << 13 else 4000, round(self._bus_v / 4e-3)))

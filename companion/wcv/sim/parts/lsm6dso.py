@@ -11,7 +11,7 @@ class Part(Gyro):
     # 0x2D is the high byte of the acceleration along z: one g.
     RESET: ClassVar = {0x0F: 0x6C, 0x12: 0x04, 0x2D: 0x40}
     # The datasheet gives only a typical bias, of a third of this.
-    BIAS_LIMIT_DEG_S, NOISE_DEG_S, START_MS = 3, 0.08, 70
+    BIAS_LIMIT_DEG_S, NOISE_DEG_S, START_MS = 3, 0.03, 70
 
     def read(self, register: int, size: int) -> bytes:
         registers = self._registers
@@ -26,6 +26,10 @@ class Part(Gyro):
         return bytes(
             registers[register : register + size] if steps_on else [registers[register]] * size
         )
+
+    def _delay_ms(self) -> float:
+        """One sample's time, for the filter and the wait for the next sample together."""
+        return 1000 / (6.5 * (1 << (self._registers[0x11] >> 4)))
 
     def _is_on(self) -> bool:
         return bool(self._registers[0x11] >> 4)

@@ -67,6 +67,10 @@ class PowerMonitor:
         """As it is set up now. None unless it converts both channels continuously."""
         raise NotImplementedError
 
+    def _sample(self, from_ms: float, to_ms: float) -> tuple[float, float]:
+        """Its two channels take turns for each sample, so both see the whole conversion."""
+        return self._measure(from_ms, to_ms)
+
     def _restart(self) -> None:
         nominal_ms = self._conversion_ms()
         self._period_ms = nominal_ms * self._slowness if nominal_ms else float("inf")
@@ -80,7 +84,7 @@ class PowerMonitor:
             return
         ended_ms = self._timeline.now_ms - overdue_ms % self._period_ms
         self._next_result_ms, self._ready = ended_ms + self._period_ms, True
-        volts, amps = self._measure(ended_ms - self._period_ms, ended_ms)
+        volts, amps = self._sample(ended_ms - self._period_ms, ended_ms)
         self._bus_v = volts * self._bus_gain + self._bus_offset_v + (self._noise() - 0.5) * 1e-3
         self._shunt_v = amps * self._shunt_ohm * self._shunt_gain + self._shunt_offset_v
         self._shunt_v += (self._noise() - 0.5) * 5e-6
