@@ -29,6 +29,7 @@ _NOT_TEXT = {
 # Western text has lone accents. Runs of high bytes, or bytes that Windows-1252 lacks, mean
 # another code page, and nothing in the file says which.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
+_XML_CODE_PAGE = re.compile(rb"\s*<\?xml[^>]*encoding=[\"'](?!utf)([\w.-]+)", re.IGNORECASE)
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +70,7 @@ def _decode(path: Path, data: bytes, encoding: str) -> str:
     try:
         return data.decode(encoding)
     except LookupError as error:
-        raise InputError(f"there is no text encoding {encoding!r}") from error
+        raise InputError(f"{path}: there is no text encoding {encoding!r}") from error
     except UnicodeDecodeError as error:
         raise InputError(
             f"{path}: line {_line_at(data, error.start)} is not valid {encoding}"
@@ -87,6 +88,8 @@ def _encoding_of(path: Path, data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError as error:
+        if declared := _XML_CODE_PAGE.match(data):
+            return declared[1].decode()
         return _code_page(path, data, error.start)
     return "utf-8"
 

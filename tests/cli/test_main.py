@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import pytest
 
 from tests.commands import wcv
@@ -14,6 +18,13 @@ def test_running_out_of_memory_gives_one_plain_line(monkeypatch):
     result = wcv("plan", "lab.toml")
     assert (result.status, result.err.count("\n")) == (1, 1)
     assert "out of memory" in result.err
+
+
+def test_a_letter_that_the_terminal_lacks_is_escaped(tmp_path):
+    (tmp_path / "a.csv").write_text("x,y,Höhe\n1,2,3\n", encoding="utf-8")
+    command = [sys.executable, "-m", "wcv", "new", "a.toml", "--positions", "a.csv"]
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert rb"'H\xf6he'" in subprocess.check_output(command, cwd=tmp_path, env=environment)
 
 
 @pytest.mark.parametrize("command", [[], ["plan"]])

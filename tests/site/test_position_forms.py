@@ -184,7 +184,24 @@ def test_every_map_gives_what_plain_degrees_give(read, name):
 def test_a_guess_is_called_one_and_shows_the_first_rows(read):
     (note,) = read("a", "7 0.0 3.5 4.25\n8 0.0 9.0 1.5\n").notes
     assert "guess: column 1 as id, column 3 as x, column 4 as y" in note
-    assert "line 1 is 7 at (3.5, 4.25); line 2 is 8 at (9, 1.5)" in note
+    assert "line 1 is node 7 at (3.5, 4.25); line 2 is node 8 at (9, 1.5)" in note
+    assert "(517000.5, 4200000.25)" in read("b", "517000.5 4200000.25\n517010.5 4200004\n").notes[0]
+    assert "guess: row 1 as x, row 2 as y" in read("c", "1.5 3.5 6.5 2.5\n4.5 8.5 2.5 5.5").notes[1]
+
+
+def test_a_header_with_too_few_names_brings_a_question(read):
+    """R writes no name over its row numbers, while other files leave the last columns unnamed."""
+    text = '"x" "y"\n"1" 12.5 40\n"2" 33 8.5\n'
+    with pytest.raises(InputError, match=r"header has 2 names for 3 columns.*--columns"):
+        read("a", text)
+    assert places(read("a", text, columns=["id", "x", "y"])) == [(12.5, 40), (33, 8.5)]
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Кухня", "windows-1251"), ("厨房", "GBK")])
+def test_xml_is_read_in_the_encoding_that_it_declares(read, name, encoding):
+    text = f'<?xml version="1.0" encoding="{encoding}"?><a><b id="{name}" x="1" y="2"/></a>'
+    assert read("a.xml", text.encode(encoding)).rows[0]["id"] == name
+    assert read("a.kmz", zipped("doc.kml", text.encode(encoding))).rows[0]["id"] == name
 
 
 def test_what_is_left_out_is_named(read):

@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+import wcv
 from wcv.errors import InputError
 from wcv.site.cables import cables
 from wcv.site.layout import spanning_length_m
@@ -89,6 +90,7 @@ def test_the_same_density_grows_the_area_and_the_means():
     utility = preset_site("utility", nodes=600, same_density=True)
     assert span(utility, "x") == (0, 400)
     assert utility.rovers[0].capacity_j == 4 * 27_000
+    assert preset_site("utility", nodes=55, same_density=True).rovers[0].capacity_j == 9900
     assert len(preset_site("efficiency", nodes=800, same_density=True).rovers) == 16
 
 
@@ -153,17 +155,24 @@ def test_bench_is_the_rig_and_grows_from_its_devices():
     [
         ("utilty", {}, "Did you mean 'utility'"),
         ("utility", {"nodes": 10**9}, "more than the limit"),
-        ("utility", {"nodes": 2.5}, "nodes should be a valid integer"),
+        ("utility", {"nodes": 2.5}, "a whole number of nodes"),
         ("cost", {"least_slack_s": 9}, "needs a most_slack_s"),
         ("cost", {"most_slack_s": 9, "candidates": 2}, "give only one"),
         ("utility", {"stations": 3}, "no setting 'stations'"),
         ("efficiency", {"rovers": 0}, "rovers should be greater than or equal to 1"),
         ("cost", {"most_energy_j": 100}, "rising order"),
+        ("cost", {"side_m": "wide"}, "side_m should be a number, not 'wide'"),
+        ("cost", {"capacity_j": "big"}, "capacity_j should be a number"),
+        ("cost", {"seed": -1}, "the seed is a whole number"),
+        ("network", {"seed": -1}, "the seed is a whole number"),
+        ("network", {"target": 3}, "Did you mean 'targets'"),
+        ("bench", {"side_m": 3}, "bench has no setting 'side_m'"),
+        ("bench", {"nodes": 2.5}, "a whole number of nodes"),
     ],
 )
 def test_bad_settings_are_named(name, keys, complaint):
     with pytest.raises(InputError, match=complaint):
-        preset_site(name, **keys)
+        wcv.preset(name, **keys)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

@@ -68,13 +68,15 @@ def test_an_id_stays_text_in_a_spreadsheet(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [
-        ("capacity: 1000, ", "", "node_phy_spe, capacity is missing"),
+        ("capacity: 1000, ", "", "node_phy_spe: capacity is missing"),
         ("threshold: 100", "threshold: 1000", "threshold must be below capacity"),
-        ("[50, 0]", "[50, east]", "nodes, entry 1, entry 2"),
+        ("[50, 0]", "[50, east]", "nodes: entry 1 should be a number, not 'east'"),
         ("[50, 0]", "[50, .nan]", "'.nan'"),
         ("seed: 0", "nodes: []", "line 5: nodes is given twice"),
         ("[0, 0]", "[0, 0", "not valid YAML"),
-        (SCENARIO, "", "a scenario is a table"),
+        ("- [50, 0]", "\t- [50, 0]", "Indent with spaces"),
+        (SCENARIO, "", "the file is empty"),
+        (SCENARIO, "[]", "a scenario is a table"),
     ],
 )
 def test_a_faulty_scenario_is_explained(scenario, old, new, complaint):

@@ -48,6 +48,13 @@ def test_the_example_agent(capsys, monkeypatch):
     assert deaths_s["trained"] > deaths_s["random"]
 
 
+def test_a_negative_seed_is_explained():
+    with pytest.raises(wcv.InputError, match="the seed is a whole number"):
+        wcv.lifetime(NETWORKS[0], seed=-1)
+    with pytest.raises(wcv.InputError, match="the seed is a whole number"):
+        wcv.sweep("lifetime-rovers", sites=NETWORKS, seed=-1)
+
+
 def first_request(state, rover):
     requests = state.requests(rover)
     return state.serve(rover, requests[0].node) if requests else None

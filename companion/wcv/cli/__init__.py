@@ -2,6 +2,7 @@
 
 import sys
 from importlib import import_module
+from io import TextIOWrapper
 from typing import Any
 
 import typer
@@ -100,6 +101,9 @@ def _options(
 
 
 def main() -> None:
+    # An id may hold letters that this terminal's encoding lacks.
+    if isinstance(sys.stdout, TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(prog_name="wcv")
     except WcvError as error:

@@ -16,6 +16,7 @@ from wcv.experiments.workers import default_jobs, run_locally, run_on_cluster
 from wcv.policies.registry import ON_DEMAND, make_policy, policy_name
 from wcv.schedulers.interface import Tsp
 from wcv.schedulers.registry import find_scheduler, schedulers_for
+from wcv.site.limits import check_seed
 from wcv.site.loading import load_site
 from wcv.site.model import Site
 from wcv.studies.lifetime import check_days
@@ -76,6 +77,7 @@ def define_sweep(
     if isinstance(choices, str) or isinstance(sites, str | Path | Site):
         raise InputError('sites, schedulers and policies are lists, such as ["best", "edf"]')
     check_days(days)
+    check_seed(seed)
     everyone = ON_DEMAND if objective == LIFETIME else schedulers_for(objective)
     named = _by_name(objective, [*(choices or everyone), *filter(None, [baseline])])
     job = Sweep(

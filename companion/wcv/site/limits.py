@@ -25,6 +25,11 @@ def check_count(key: str, count: int) -> None:
         raise InputError(f"{count:,} {key} are more than the limit of {MAX_COUNTS[key]:,}")
 
 
+def check_seed(seed: int) -> None:
+    if not 0 <= seed < 2**31:
+        raise InputError(f"the seed is a whole number from 0 to {2**31 - 1}, not {seed}")
+
+
 def check_size(site: Site) -> None:
     check_table_size(site)
     corners = sum(len(area.corners) for area in site.keep_out) + len(site.floor or ())

@@ -10,6 +10,13 @@ from wcv.errors import InputError
 from wcv.site.limits import check_count
 
 _MAX_REPEATED_VALUES = 100_000
+# What word processors, web pages and habit put into a file, and how to mend it.
+_HINTS = {
+    "[\u2018\u2019\u201c\u201d\u201e]": 'Use straight quotes (").',
+    "\u00a0": "Retype the no-break space as a plain one.",
+    "^```": "Remove the ``` lines.",
+    r"[=:]\s*-?\d+,\d": "Write decimals with a point.",
+}
 
 
 def parse_json(text: str) -> Any:
@@ -65,8 +72,10 @@ def parse_yaml(text: str) -> Any:
         root = yaml.compose(text.replace("\u00a0", " "), yaml.BaseLoader)
         return None if root is None else build(root)
     except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise InputError(f"{line}not valid YAML: {error.problem}") from error
+        number = error.problem_mark.line if error.problem_mark else 0
+        line = "".join(text.split("\n")[number : number + 1])
+        hint = " Indent with spaces." if re.match(r" *\t", line) else _hint(line)
+        raise InputError(f"line {number + 1}: not valid YAML: {error.problem}.{hint}") from error
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError("not valid YAML: it has control characters or nests too deeply") from error
 
@@ -81,12 +90,20 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _syntax_error(language: str, cause: str, text: str, line: int, column: int) -> InputError:
-    near = text.split("\n")[line - 1][max(column - 30, 0) : column + 20].strip()
-    hint = ""
-    if re.search("[\u2018\u2019\u201c\u201d\u201e]", near):
-        hint = ' Use straight quotes (").'
-    elif re.search(r"[=:]\s*-?\d+,\d", near):
-        hint = " Write decimals with a point."
+    lines = text.split("\n")
+    near = lines[line - 1][max(column - 30, 0) : column + 20].strip()
+    before = "\n".join([*lines[: line - 1], lines[line - 1][: column - 1]]).rstrip()
+    hint = _hint(near)
+    if language == "JSON" and not hint:
+        at_fault = lines[line - 1][column - 1 :]
+        if at_fault.startswith(("//", "/*", "#")):
+            hint = " JSON has no comments."
+        elif at_fault.startswith(("}", "]")) and before.endswith(","):
+            hint = " Remove the comma before the bracket."
     return InputError(
         f"line {line}, column {column}: not valid {language} near {near!r}: {cause}.{hint}"
     )
+
+
+def _hint(near: str) -> str:
+    return next((f" {hint}" for pattern, hint in _HINTS.items() if re.search(pattern, near)), "")

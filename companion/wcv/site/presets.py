@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from wcv.errors import InputError, did_you_mean
 from wcv.site.layout import Floats, bases_for, spanning_length_m
-from wcv.site.limits import check_count
+from wcv.site.limits import check_count, check_seed
 from wcv.site.model import Site
 from wcv.site.rig import bench_site
 from wcv.site.rows import Row, places_of, with_given
@@ -42,17 +42,20 @@ def preset_site(
             f"there is no preset {name!r}.{did_you_mean(name, PRESETS)} "
             f"Choose from {', '.join(PRESETS)}."
         )
+    check_seed(seed)
     if positions is not None:
         nodes = len(positions)
     if nodes is not None:
-        if nodes < 1:
-            raise InputError(f"a new site needs at least one node, not {nodes:g}")
-        check_count("nodes", int(nodes))
+        if nodes < 1 or nodes % 1:
+            raise InputError(f"a new site needs a whole number of nodes, 1 or more, not {nodes:g}")
+        check_count("nodes", nodes := int(nodes))
     if name == "bench":
+        if changes:
+            raise InputError(f"bench has no setting {min(changes)!r}: it is the rig as it is built")
         return bench_site(nodes, positions)
     settings = PAPERS[name]
     if nodes is not None and (same_density or positions is not None):
-        settings = settings.for_nodes(int(nodes), grow_area=positions is None)
+        settings = settings.for_nodes(nodes, grow_area=positions is None)
     elif nodes is not None:
         changes["nodes"] = nodes
     draw = _Draw(settings.changed(changes), PAPERS[name], seed, positions)

@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import ConfigDict, Field, ValidationError, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from wcv.errors import InputError
 from wcv.files import read_text
+from wcv.site.complaints import validated
 from wcv.site.limits import check_count
 from wcv.site.model import Site
 from wcv.site.network import WEEK_S, Point
@@ -14,7 +15,6 @@ from wcv.site.parsing import parse_yaml
 from wcv.site.record import NonNegative, Positive, Record
 from wcv.site.validation import site_from_data
 
-SUFFIXES = (".yaml", ".yml")
 # A scenario names no charger, so it gets the one that its simulator uses.
 ROVER = {"capacity_j": 108_000, "speed_m_s": 5, "move_j_per_m": 1, "recharge_w": 1e12}
 CHARGING = {"alpha_w_m2": 4500, "beta_m": 30, "range_m": 27}
@@ -65,21 +65,13 @@ def scenario_site(data: Any, name: str) -> Site:
 
 
 def _validated(data: Any) -> _Scenario:
+    if data is None:
+        raise InputError("the file is empty")
     if not isinstance(data, dict):
         raise InputError("a scenario is a table of node_phy_spe, base_station, nodes and targets")
     if isinstance(data.get("nodes"), list):
         check_count("nodes", len(data["nodes"]))
-    try:
-        return _Scenario.model_validate(data)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        place = ", ".join(
-            part if isinstance(part, str) else f"entry {part + 1}" for part in fault["loc"]
-        )
-        if fault["type"] == "missing":
-            raise InputError(f"{place} is missing") from error
-        found = f", not {fault['input'][:40]!r}" if isinstance(fault["input"], str) else ""
-        raise InputError(f"{place}: {fault['msg'].removeprefix('Value error, ')}{found}") from error
+    return validated(_Scenario, data)
 
 
 def _as_site(scenario: _Scenario, name: str) -> dict[str, Any]:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from numbers import Real
 from typing import Annotated, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
-from wcv.errors import InputError, did_you_mean
+from wcv.site.complaints import check_setting_names, validated
 from wcv.site.limits import MAX_COUNTS
 from wcv.site.record import NonNegative, Positive, Record
 
@@ -48,36 +49,26 @@ class Settings(Record):
     def changed(self, changes: Mapping[str, float]) -> "Settings":
         """Only what the paper sets can be changed. Stored energies follow a new capacity."""
         known = [key for key in Settings.model_fields if key in self.model_fields_set]
-        for key in changes:
-            if key not in known:
-                hint = did_you_mean(key, known)
-                raise InputError(f"there is no setting {key!r}.{hint} Known: {', '.join(known)}.")
+        check_setting_names(changes, known)
         values = self.model_dump(exclude_unset=True)
-        for key in ("least_energy_j", "most_energy_j") if "capacity_j" in changes else ():
-            values[key] = values[key] / self.capacity_j * changes["capacity_j"]
-        try:
-            return Settings.model_validate({**values, **changes})
-        except ValidationError as error:
-            first = error.errors()[0]
-            if not first["loc"]:
-                raise InputError(str(first["ctx"]["error"])) from error
-            cause = first["msg"].removeprefix("Input ")
-            raise InputError(f"{first['loc'][0]} {cause}, not {first['input']:g}") from error
+        if isinstance(capacity_j := changes.get("capacity_j"), Real):
+            for key in ("least_energy_j", "most_energy_j"):
+                values[key] = values[key] / self.capacity_j * capacity_j
+        return validated(Settings, {**values, **changes})
 
     def for_nodes(self, nodes: int, *, grow_area: bool) -> "Settings":
         """As many nodes for each rover or station as before, and optionally for each square metre.
 
         A lone rover stays alone, and its budget grows with the area.
         """
-        growth = nodes / self.nodes
         changes: dict[str, float] = {"nodes": nodes}
         fleets = [key for key in ("rovers", "stations") if getattr(self, key) > 1]
         for key in fleets:
             changes[key] = math.ceil(getattr(self, key) * nodes / self.nodes)
         if grow_area:
-            changes["side_m"] = self.side_m * math.sqrt(growth)
+            changes["side_m"] = self.side_m * math.sqrt(nodes / self.nodes)
             if not fleets:
-                changes["budget_j"] = self.budget_j * growth
+                changes["budget_j"] = self.budget_j * nodes / self.nodes
         return self.changed(changes)
 
 

@@ -1,28 +1,15 @@
 """Turn parsed data into a Site, or into a message that names the device, key and cause."""
 
 from functools import cache
-from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import ValidationError
 
 from wcv.errors import InputError, did_you_mean
+from wcv.site.complaints import complaint, shown
 from wcv.site.limits import MAX_COUNTS, check_count, check_size
 from wcv.site.model import Site
 from wcv.site.record import Record
-
-if TYPE_CHECKING:
-    from pydantic_core import ErrorDetails
-
-Location = tuple[str | int, ...]
-_EXPECTED = {
-    "float_type": "should be a number",
-    "float_parsing": "should be a number",
-    "string_type": "should be text in quotes",
-    "tuple_type": "should be a list",
-    "model_type": "should be a table of keys",
-    "bool_type": "should be true or false",
-    "bool_parsing": "should be true or false",
-}
 
 
 def site_from_data(data: Any, *, energy_required: bool = True) -> Site:
@@ -129,36 +116,12 @@ def _label(key: str, at: int, item: Any) -> str:
     kind = "keep_out area" if key == "keep_out" else key.removesuffix("s")
     fields = item if isinstance(item, dict) else {}
     name = next((value for k, value in fields.items() if k.lower() in ("id", "name")), None)
-    return f"{kind} number {at + 1}: " if name in (None, "") else f"{kind} {_shown(name)}: "
+    return f"{kind} number {at + 1}: " if name in (None, "") else f"{kind} {shown(name)}: "
 
 
 def _explain(error: ValidationError, data: dict[str, Any]) -> str:
-    first = error.errors(include_url=False)[0]
-    location, where = first["loc"], ""
-    if len(location) > 1 and isinstance(location[0], str) and isinstance(location[1], int):
-        where = _label(location[0], location[1], data[location[0]][location[1]])
-        location = location[2:]
-    keys = "".join(f"{part}: " if isinstance(part, str) else "" for part in location)
-    if entries := [part + 1 for part in location if isinstance(part, int)]:
-        keys += f"entry {entries[0]}: "
-    return where + _complaint(first, keys.removesuffix(": "))
-
-
-def _complaint(error: "ErrorDetails", key: str) -> str:
-    kind = error["type"]
-    if kind == "missing":
-        return f"{key} is missing" if isinstance(error["loc"][-1], str) else f"{key} is incomplete"
-    if kind == "value_error":
-        return f"{key}: {error['ctx']['error']}".removeprefix(": ")
-    if kind in ("too_short", "too_long"):
-        limit = error["ctx"].get("min_length") or error["ctx"]["max_length"]
-        return f"{key} should have at {'least' if kind == 'too_short' else 'most'} {limit} entries"
-    expected = _EXPECTED.get(kind) or error["msg"].removeprefix("Input ").removeprefix("String ")
-    return f"{key} {expected}, not {_shown(error['input'])}".lstrip()
-
-
-def _shown(value: Any) -> str:
-    if isinstance(value, dict | list):
-        return "a table" if isinstance(value, dict) else "a list"
-    text = repr(value)
-    return text if len(text) <= 70 else f"{text[:67]}..."
+    """A fault within a list, such as `nodes`, is told under the name of that entry."""
+    match error.errors()[0]["loc"]:
+        case (str(key), int(at), *_):
+            return _label(key, at, data[key][at]) + complaint(error, skip=2)
+    return complaint(error)

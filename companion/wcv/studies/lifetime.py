@@ -9,7 +9,7 @@ from wcv.errors import InputError
 from wcv.policies import baselines
 from wcv.policies.interface import Policy
 from wcv.policies.registry import make_policy, policy_name
-from wcv.site.limits import check_count
+from wcv.site.limits import check_count, check_seed
 from wcv.site.loading import load_site
 from wcv.site.model import Site
 from wcv.site.network import WEEK_S
@@ -36,6 +36,7 @@ def lifetime(
     takes the site's first rovers, and copies them if it has too few. `progress` is told the
     simulated time. Other keywords go to `wcv.plan`, if the policy is a round scheduler.
     """
+    check_seed(seed)
     site = study_site(site, rovers)
     name, decide = policy_name(policy), _made(policy, seed, planning)
     fleet = () if decide is baselines.none else site.rovers

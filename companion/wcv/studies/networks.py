@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, ValidationError
+from pydantic import Field
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from wcv.errors import InputError, did_you_mean
 from wcv.policies.charging import Floats
+from wcv.site.complaints import check_setting_names, validated
+from wcv.site.limits import check_seed
 from wcv.site.model import Site
 from wcv.site.record import NonNegative, Positive, Record
 from wcv.site.scenario import scenario_site
@@ -31,7 +32,9 @@ class NetworkSettings(Record):
 
 def network_site(seed: int, changes: Mapping[str, Any]) -> Site:
     """A square with the sink in its middle. `changes` are keys of NetworkSettings."""
-    settings = _settings(changes)
+    check_seed(seed)
+    check_setting_names(changes, NetworkSettings.model_fields)
+    settings = validated(NetworkSettings, changes)
     chance, side_m = np.random.default_rng(seed), settings.side_m
     sink = np.full(2, side_m / 2)
     targets = chance.uniform(0, side_m, (settings.targets, 2)).round(2)
@@ -52,19 +55,6 @@ def network_site(seed: int, changes: Mapping[str, Any]) -> Site:
         "targets": targets.tolist(),
     }
     return scenario_site(scenario, f"network {seed}")
-
-
-def _settings(changes: Mapping[str, Any]) -> NetworkSettings:
-    known = NetworkSettings.model_fields
-    for key in changes.keys() - known:
-        hint = did_you_mean(key, known)
-        raise InputError(f"there is no setting {key!r}.{hint} Known: {', '.join(known)}.")
-    try:
-        return NetworkSettings(**changes)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        cause = fault["msg"].removeprefix("Input ")
-        raise InputError(f"{fault['loc'][0]} {cause}, not {fault['input']!r}") from error
 
 
 def _connected(points: Floats) -> Floats:

@@ -1,1 +1,1 @@
-"""Read the positions that people have: delimited text, GeoJSON and TSPLIB."""
+"""Read the positions that people have: text tables, workbooks, maps and scripts."""

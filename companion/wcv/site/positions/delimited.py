@@ -48,6 +48,10 @@ def read_delimited(text: str, names: Sequence[str] | None, *, transpose: bool = 
     width = max(len(_trimmed(row.cells)) for row in rows[:SAMPLE_ROWS])
     if header and delimiter == " " and len(header) > width:
         header = _names_of_one_word(header, width, table.notes)
+    elif header and delimiter == " " and all(len(row.cells) > len(header) for row in rows):
+        if names is None:
+            raise InputError(f"the header has {len(header)} names for {width} columns. {NAME_THEM}")
+        header = None
     width = len(header or ()) or width
     table.entries = [_fitted(row, width, delimiter, exact=header is None) for row in rows]
     table.guessed = header is None and names is None

@@ -45,7 +45,7 @@ def read_table(path: Path, hints: Hints) -> Table:
 
 
 def _is_tsplib(text: str) -> bool:
-    pattern = r"^\s*(NODE_COORD|EDGE_WEIGHT)_SECTION"
+    pattern = r"^[ \t]*(NODE_COORD|EDGE_WEIGHT)_SECTION"
     return re.search(pattern, text[:100_000], re.IGNORECASE | re.MULTILINE) is not None
 
 
@@ -77,9 +77,10 @@ def _from_archive(data: bytes, hints: Hints) -> Table:
     names = archive.namelist()
     if maps := [name for name in names if name.lower().endswith(".kml")]:
         try:
-            return _from_text(archive.read(maps[0]).decode("utf-8-sig"), ".kml", hints)
-        except (zipfile.BadZipFile, zlib.error, UnicodeDecodeError, RuntimeError) as error:
+            packed = archive.read(maps[0])
+        except (zipfile.BadZipFile, zlib.error, RuntimeError) as error:
             raise InputError(f"{maps[0]} in this archive cannot be read") from error
+        return _from_text(as_text(Path(maps[0]), packed, hints.encoding), ".kml", hints)
     if "xl/workbook.xml" not in names:
         raise InputError(
             "this archive is neither an .xlsx workbook nor a .kmz map. Save it as CSV."

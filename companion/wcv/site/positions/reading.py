@@ -120,9 +120,11 @@ def _drop_unplaced(table: Table, columns: dict[str, Column]) -> list[str]:
 
 
 def _as_read(rows: list[Row], entries: list[Entry], columns: dict[str, Column]) -> str:
-    keys = ", ".join(f"column {column.at + 1} as {key}" for key, column in columns.items())
+    across = "row" if entries[0].where.startswith("column") else "column"
+    keys = ", ".join(f"{across} {column.at + 1} as {key}" for key, column in columns.items())
     first = "; ".join(
-        f"{entry.where} is {row.get('id', 'a node')} at ({row['x']:g}, {row['y']:g})"
+        f"{entry.where} is {'node ' + row['id'] if 'id' in row else 'a node'} "
+        f"at ({row['x']:.10g}, {row['y']:.10g})"
         for row, entry in zip(rows[:3], entries, strict=False)
     )
     return (
