@@ -24,7 +24,7 @@ from unittest.mock import patch
 from wcv.cli.progress import Progress
 from wcv.daemon.policy import Policy
 from wcv.daemon.service import Listener
-from wcv.daemon.traffic import control
+from wcv.daemon.traffic import watching
 from wcv.sim.faults import inflict, random_faults
 from wcv.sim.simulation import Setup, Simulation
 from wcv.site.model import Site
@@ -117,7 +117,11 @@ def play(
     site, policy = trial(seed, variant or Variant())
     faults = random_faults(site, seed, FAULTS_WITHIN_S) if mode == "faults" else []
     off: AbstractContextManager[object]
-    off = patch.object(control, "bodies_of", lambda _: []) if mode == "off" else nullcontext()
+    off = (
+        patch.object(watching, "vehicles_with_radius", lambda _: [])
+        if mode == "off"
+        else nullcontext()
+    )
     with off, Simulation(site, Setup(policy, seed=seed), listeners) as sim:
         inflict(sim, faults)
         world, scores = sim.world, sim.scorer.scores

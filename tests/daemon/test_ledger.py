@@ -10,12 +10,13 @@ from tests.sim.rigs import chain_site, run_until, simulated
 from tests.sites import node, rover, site_of, station
 from wcv.daemon.alerts import Alerts
 from wcv.daemon.events import Remember
-from wcv.daemon.executor import Executor, Step
+from wcv.daemon.executor import Executor
 from wcv.daemon.learning import Learning
 from wcv.daemon.messages import Charge, Dock, Drive, Receive, Report, Result, Send, Serve
 from wcv.daemon.network import Network
 from wcv.daemon.outbox import Outbox
 from wcv.daemon.policy import Policy
+from wcv.daemon.step_runner import Step
 from wcv.daemon.waiting import until
 
 SITE = site_of([node("a", 1, 0), node("b", 2, 0)], [rover()], stations=[station("s", 3, 0)])
@@ -80,7 +81,7 @@ def test_each_kind_of_command_is_booked_in_its_own_account_and_adds_up(desk):
     for moved_j, (name, command, from_rover) in 2 * list(enumerate(commands, 1)):
         order = desk.job.issue(name, command, 9, from_rover=from_rover)
         desk.end(name, moved_j, order.id)
-        assert desk.job.settle(order) == (7 if name == "s" else moved_j)
+        assert desk.job.books.settle(order) == (7 if name == "s" else moved_j)
     accounts = desk.crash().job.accounts
     assert (accounts.gained_j, accounts.charged_j) == ({"a": 6, "b": 10}, {"a": 2})
     assert (accounts.charging_j, accounts.moving_j, accounts.served_s) == (10, 30, {"s": 14})
@@ -122,24 +123,24 @@ def test_without_a_result_the_store_or_the_clock_tells(
     order = desk.job.issue("a", command, 9)
     desk.outbox.set_clock(1000 * after_s)
     desk.report("a", now_j, **report)
-    assert desk.job.settle(order) == pytest.approx(booked)
+    assert desk.job.books.settle(order) == pytest.approx(booked)
 
 
 def test_energy_given_to_a_node_that_never_woke_uses_its_limit_but_is_no_gain(desk):
-    desk.job.claim_for_flat("a", 9, from_rover=True)
-    desk.job.book("a", 5, arrived=False)
+    desk.job.books.claim_for_flat("a", 9, from_rover=True)
+    desk.job.books.book("a", 5, arrived=False)
     assert (desk.job.accounts.charged_j, desk.job.accounts.gained_j) == ({"a": 5}, {})
 
 
 def test_a_call_at_the_depot_does_not_renew_a_rovers_budget(desk):
-    assert desk.job.budget_j("r0") == 20
+    assert desk.job.books.budget_j("r0") == 20
     order = desk.job.issue("r0", DRIVE)
     desk.report("r0", 8)
     desk.end("r0", 12)
-    desk.job.settle(order)
+    desk.job.books.settle(order)
     desk.report("r0", 500)
-    assert desk.job.budget_j("r0") == desk.crash().job.budget_j("r0") == 8
-    assert desk.executor.job("another").budget_j("r0") == 500
+    assert desk.job.books.budget_j("r0") == desk.crash().job.books.budget_j("r0") == 8
+    assert desk.executor.job("another").books.budget_j("r0") == 500
 
 
 def test_what_a_job_has_given_up_on_outlasts_a_crash_but_not_the_job(desk):
@@ -184,7 +185,7 @@ def test_steps_wait_for_earlier_steps_and_for_devices_that_another_job_holds(des
     assert states(beside)[2:] == ["running", "pending", "running"]
     assert states(second, "blocked")[2:] == ["failed", "skipped", "running"]
     desk.executor.interrupt()
-    assert (rival.state, job.is_free("a", "b", "r0")) == ("interrupted", True)
+    assert (rival.state, job.steps.is_free("a", "b", "r0")) == ("interrupted", True)
 
 
 def test_no_command_goes_out_before_its_claim_is_on_disk():

@@ -52,7 +52,7 @@ class Books:
     def carry_out(self, name, command, outcome="done"):
         order = self.job.issue(name, command, 9)
         self.end(name, outcome)
-        return self.job.settle(order)
+        return self.job.books.settle(order)
 
 
 @pytest.fixture
@@ -74,7 +74,7 @@ def test_a_budget_that_has_not_fallen_is_not_written_again():
 
 
 def test_a_rover_that_has_not_reported_has_no_budget():
-    assert Books(heard=()).job.budget_j("r0") == 0
+    assert Books(heard=()).job.books.budget_j("r0") == 0
 
 
 def test_a_drive_claims_nothing(books):
@@ -87,9 +87,9 @@ def test_a_station_is_booked_in_seconds(books):
 
 
 def test_a_flat_node_that_wakes_has_gained_and_one_that_never_does_is_given_up(books):
-    books.job.claim_for_flat("b", 80, from_rover=False)
+    books.job.books.claim_for_flat("b", 80, from_rover=False)
     assert books.network.is_beyond_revival(SITE.nodes[1])
-    books.job.book("b", 5)
+    books.job.books.book("b", 5)
     assert books.job.accounts.gained_j == {"b": 5}
 
 
@@ -123,7 +123,7 @@ def test_without_a_result_a_nodes_drain_since_the_claim_is_added_back(books):
     order = books.job.issue("a", Receive(budget_mj=9000), 9)
     books.outbox.set_clock(520_000)
     books.report("a", 23)
-    assert books.job.settle(order) == pytest.approx(3 + 0.1 * 20)
+    assert books.job.books.settle(order) == pytest.approx(3 + 0.1 * 20)
 
 
 def test_listeners_hear_of_a_command_at_its_time():
@@ -149,8 +149,8 @@ def test_docking_feeds_a_mobile_node_and_costs_a_rover(kind, is_rover, gained_j,
 
 def test_each_booking_is_announced_with_its_command_and_whether_it_was_metered(books):
     books.carry_out("a", Receive(budget_mj=9000))
-    assert books.job.settle(books.job.issue("s", Serve(duration_ms=9000), 9), most=3) == 0
-    assert books.job.settle(books.job.issue("r0", DRIVE, 9), most=3) == 3
+    assert books.job.books.settle(books.job.issue("s", Serve(duration_ms=9000), 9), most=3) == 0
+    assert books.job.books.settle(books.job.issue("r0", DRIVE, 9), most=3) == 3
     assert [each for each in books.outbox.take() if isinstance(each, Booked)] == [
         Booked("round", "a", 1, 1, "receive", 6, True),
         Booked("round", "s", 1, 1, "serve", 0, False),
@@ -160,7 +160,7 @@ def test_each_booking_is_announced_with_its_command_and_whether_it_was_metered(b
 
 def test_a_claim_with_no_amount_given_is_booked_whole(books):
     books.job.issue("r0", DRIVE, 9)
-    assert books.job.book("r0") == 9
+    assert books.job.books.book("r0") == 9
 
 
 def test_traffic_control_sees_each_command(books):

@@ -200,7 +200,7 @@ class Core:
             self._health.take_unknown(name)
         elif isinstance(message, Sighting):
             age_ms = self._fixes.take(name, message)
-            self._executor.traffic.take_sighting(name, message, age_ms)
+            self._executor.traffic.watch.take_sighting(name, message, age_ms)
         elif not isinstance(message, FromDevice):
             self.counts["malformed"] += 1
         elif message.seq is None or message.up_ms is None:

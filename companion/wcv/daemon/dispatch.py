@@ -14,7 +14,7 @@ from wcv.daemon.policy import Policy
 from wcv.daemon.questions import Questions
 from wcv.daemon.steps import single
 from wcv.daemon.triggers import Recharging
-from wcv.daemon.waiting import Waiting, until
+from wcv.daemon.waiting import Waiting, until, within
 from wcv_protocol import outcomes
 
 _LOOK_MS = 5000
@@ -179,12 +179,10 @@ class Dispatcher:
         yield from until(lambda: errand.outcome)
 
     def _await_news(self, news: int, limit_s: float) -> Waiting[None]:
-        deadline_ms = self._outbox.now_ms + 1000 * limit_s
-        yield from until(lambda: self._news != news or self._outbox.now_ms >= deadline_ms)
+        yield from within(self._outbox, limit_s, lambda: self._news != news)
 
     def _pause(self, duration_s: float) -> Waiting[None]:
-        deadline_ms = self._outbox.now_ms + 1000 * duration_s
-        yield from until(lambda: self._outbox.now_ms >= deadline_ms)
+        yield from within(self._outbox, duration_s, lambda: False)
 
     def _situation(self, asked_about: str) -> Situation:
         network, nodes = self._network, self._network.nodes

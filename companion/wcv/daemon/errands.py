@@ -7,7 +7,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from wcv.daemon.executor import Executor, Job
+from wcv.daemon.executor import Executor
+from wcv.daemon.job import Job
 from wcv.daemon.outbox import Outbox
 from wcv.daemon.waiting import Waiting
 from wcv_protocol import outcomes

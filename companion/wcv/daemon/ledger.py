@@ -43,7 +43,7 @@ class Accounts(BaseModel, frozen=True):
 
 
 class Ledger:
-    """Only the executor holds one. Others see `accounts`, which cannot be changed."""
+    """Only a job and its bookkeeper hold one. Others see `accounts`, which cannot be changed."""
 
     def __init__(self, key: str, outbox: Outbox, remembered: Mapping[str, Any]) -> None:
         self.accounts = Accounts.model_validate(remembered)

@@ -8,7 +8,8 @@ from typing import Any
 
 from wcv.daemon.alerts import Alerts
 from wcv.daemon.events import Planned, RoundEnded, RoundPlanned, RoundStarted
-from wcv.daemon.executor import Executor, Job, Step
+from wcv.daemon.executor import Executor
+from wcv.daemon.job import Job
 from wcv.daemon.network import Network
 from wcv.daemon.opening import Opening, checked_plan
 from wcv.daemon.outbox import Outbox
@@ -16,6 +17,7 @@ from wcv.daemon.policy import Policy
 from wcv.daemon.questions import Questions
 from wcv.daemon.snapshot import site_to_plan
 from wcv.daemon.states import Phase, transition
+from wcv.daemon.step_runner import Step
 from wcv.daemon.steps.compiling import compile_plan, nodes_in
 from wcv.daemon.steps.driving import GoHome
 from wcv.daemon.steps.sharing import Sharing

@@ -1,6 +1,6 @@
 """The site that a scheduler is given: what is left of the round, as learned, less margins."""
 
-from wcv.daemon.executor import Job
+from wcv.daemon.job import Job
 from wcv.daemon.ledger import Accounts
 from wcv.daemon.network import Network
 from wcv.daemon.policy import Policy
@@ -36,7 +36,7 @@ def site_to_plan(job: Job, began: Site, objective: Objective, policy: Policy) ->
             "nodes": tuple(nodes),
             "links": _links_now(network, accounts, {node.id for node in nodes}),
             "rovers": tuple(
-                _rover_now(network, rover, job.budget_j(rover.id) * (1 - policy.margin))
+                _rover_now(network, rover, job.books.budget_j(rover.id) * (1 - policy.margin))
                 for rover in rovers
             ),
             "stations": stations,

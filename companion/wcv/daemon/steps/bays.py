@@ -7,10 +7,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from wcv.daemon.executor import Job, Step
+from wcv.daemon.job import Job
 from wcv.daemon.messages import Command, Dock, Receive, Serve
 from wcv.daemon.orders import SILENT
 from wcv.daemon.snapshot import TRIP_OVERHEAD_S
+from wcv.daemon.step_runner import Step
 from wcv.daemon.steps.driving import ATTEMPTS, drive, go_home, millimetres, way_home_mm
 from wcv.daemon.steps.trips import Trip
 from wcv.daemon.traffic.bays import Bay, bays_for, queueing_s, search_s
@@ -78,7 +79,7 @@ class StationBays:
             return
         waiting.sort(key=lambda visitor: -visitor.charge_ms)
         name = waiting[0].name
-        bays = [bay for bay in self._free if job.traffic.is_vacant(job, name, bay.pad.place)]
+        bays = [bay for bay in self._free if job.traffic.is_vacant(name, bay.pad.place)]
         waiting = waiting[: len(bays)]
         if not waiting:
             return
@@ -175,7 +176,7 @@ class ServeBays(Step):
             yield
         bays.serving = False
         outcome = yield from job.cancel(order)
-        job.settle(order)
+        job.books.settle(order)
         return outcome
 
 
@@ -189,11 +190,11 @@ class VisitBay(Step):
     def run(self) -> Waiting[str]:
         job, bays, visitor = self._job, self._bays, self._visitor
         name, trip = visitor.name, visitor.trip
-        yield from until(lambda: trip.over or (visitor.bay and job.is_free(name)))
+        yield from until(lambda: trip.over or (visitor.bay and job.steps.is_free(name)))
         if trip.over or visitor.bay is None:
             return outcomes.CANCELLED
         job.note(f"{name} drives to {bays.station.id}")
-        with job.holding(name), job.keeping_awake(name):
+        with job.steps.holding(name), job.keeping_awake(name):
             outcome = yield from drive(job, name, self._pad(visitor.bay).place, self._is_too_late)
             if outcome == outcomes.DONE:
                 yield from self._take_charge(visitor.bay)
@@ -241,7 +242,7 @@ class VisitBay(Step):
         x_mm, y_mm, error_mm = map(millimetres, pad)
         home_mm = way_home_mm(network, name, pad.place)
         dock = Dock(x_mm=x_mm, y_mm=y_mm, pad_error_mm=error_mm, home_mm=home_mm)
-        if not (yield from job.traffic.await_room(job, name, dock)):
+        if not (yield from job.traffic.await_room(name, dock)):
             return outcomes.BLOCKED
         outcome = yield from self._carry_out(dock)
         if outcome == outcomes.DONE:
@@ -261,5 +262,5 @@ class VisitBay(Step):
                 fed_ms = job.now_ms
             starved = job.now_ms - fed_ms > _UNFED_MS
         outcome = yield from job.cancel(order)
-        visitor.trip.received_j += job.settle(order)
+        visitor.trip.received_j += job.books.settle(order)
         return outcomes.NO_LOAD if starved and outcome == outcomes.CANCELLED else outcome

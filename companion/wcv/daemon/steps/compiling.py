@@ -1,6 +1,7 @@
 """Turns a plan into steps."""
 
-from wcv.daemon.executor import Job, Step
+from wcv.daemon.job import Job
+from wcv.daemon.step_runner import Step
 from wcv.daemon.steps.sharing import Sharing
 from wcv.daemon.steps.touring import tour_steps
 from wcv.daemon.steps.visiting import visit_steps

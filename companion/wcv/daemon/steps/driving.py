@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from wcv.daemon.executor import Job, Step
+from wcv.daemon.job import Job
 from wcv.daemon.messages import Dock, Drive
 from wcv.daemon.network import Network
 from wcv.daemon.orders import SILENT
+from wcv.daemon.step_runner import Step
 from wcv.daemon.traffic.arbiter import Wait
 from wcv.daemon.waiting import Waiting, outcome_of
 from wcv.errors import InfeasibleError
@@ -127,7 +128,7 @@ def _dock(job: Job, rover: str, recharged_j: float = math.inf) -> Waiting[str]:
             break
         x_mm, y_mm, error_mm = map(millimetres, network.pad(rover))
         dock = Dock(x_mm=x_mm, y_mm=y_mm, pad_error_mm=error_mm, home_mm=0)
-        if not (yield from job.traffic.await_room(job, rover, dock)):
+        if not (yield from job.traffic.await_room(rover, dock)):
             outcome = outcomes.BLOCKED
             break
         fed = state.at_home and (state.recharged_j or 0.0) > recharged_j
@@ -137,7 +138,7 @@ def _dock(job: Job, rover: str, recharged_j: float = math.inf) -> Waiting[str]:
             break
         order = job.issue(rover, dock)
         outcome = yield from outcome_of(order)
-        job.settle(order)
+        job.books.settle(order)
         network.learn_pad(rover, order.result)
         if outcome == outcomes.UNSUPPORTED:
             # Its settings are older than its firmware and name no depot, so it is only parked.
@@ -178,7 +179,7 @@ def _follow(job: Job, vehicle: str, route: list[Place]) -> Waiting[str]:
     home_mm = way_home_mm(job.network, vehicle, route[-1])
     order = job.issue(vehicle, Drive(waypoints_mm=waypoints_mm, home_mm=home_mm))
     outcome = yield from outcome_of(order)
-    job.settle(order)
+    job.books.settle(order)
     return outcome
 
 
@@ -191,9 +192,9 @@ def _drive_leg(job: Job, vehicle: str, place: Place, too_late: Callable[[], bool
         return target, target in (outcomes.BLOCKED, outcomes.CANCELLED)
     start = traffic.place_of(vehicle)
     outcome = yield from _follow(job, vehicle, [target])
-    if outcome == outcomes.DONE or vehicle in traffic.halted:
+    if outcome == outcomes.DONE or vehicle in traffic.watch.halted:
         # Wheels that spin arrive too, so it takes the tracker's word.
-        located = yield from traffic.await_place(job, vehicle)
+        located = yield from traffic.await_place(vehicle)
         here = traffic.place_of(vehicle)
         if outcome == outcomes.DONE and not (located and math.dist(here, target) < _ARRIVED_M):
             outcome = outcomes.BLOCKED if state.place else SILENT
@@ -211,17 +212,17 @@ def _await_leg(job: Job, vehicle: str, too_late: Callable[[], bool]) -> Waiting[
     while not too_late():
         if not (yield from job.awake(vehicle)):
             return SILENT
-        if not (yield from traffic.await_place(job, vehicle)):
+        if not (yield from traffic.await_place(vehicle)):
             return outcomes.NO_FIX if state.place else outcomes.LOST
         try:
-            answer = traffic.next_leg(job, vehicle, (job.now_ms - began_ms) / 1000)
+            answer = traffic.next_leg(vehicle, (job.now_ms - began_ms) / 1000)
         except InfeasibleError:
             return outcomes.LOST
         if not isinstance(answer, Wait):
             return answer
         for other, aside in list(traffic.asked_aside.items()):
-            if job.is_free(other):
-                job.add(StepAside(job, other, aside))
+            if job.steps.is_free(other):
+                job.steps.add(StepAside(job, other, aside))
         blockers = ", ".join(answer.blockers) or "other vehicles"
         if not told and job.now_ms - began_ms >= 1000 * _WORTH_TELLING_S:
             job.note(f"{vehicle} waits for {blockers}")
@@ -242,6 +243,6 @@ def _send_back(job: Job) -> None:
         state = job.network[name]
         if state.at_home:
             traffic.displaced.remove(name)
-        elif job.is_free(name) and traffic.may_return(job, name):
+        elif job.steps.is_free(name) and traffic.may_return(name):
             traffic.displaced.remove(name)
-            job.add(GoHome(job, name))
+            job.steps.add(GoHome(job, name))

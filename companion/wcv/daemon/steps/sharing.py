@@ -13,8 +13,9 @@ from itertools import pairwise
 
 from wcv import plans
 from wcv.boards.settings import restart_j
-from wcv.daemon.executor import Job, Step
+from wcv.daemon.job import Job
 from wcv.daemon.messages import Send
+from wcv.daemon.step_runner import Step
 from wcv.daemon.steps.driving import ATTEMPTS
 from wcv.daemon.steps.transfer import SMALLEST_J, Transfer, negligible_j
 from wcv.daemon.waiting import Waiting, until
@@ -85,11 +86,11 @@ class Sharing(Step):
 
         # A rover that takes up floor does not wait where no transfer is left to make room.
         in_vain = rover in job.traffic and not self._deliveries
-        if job.is_free(node.id) and (has_room() or in_vain):
+        if job.steps.is_free(node.id) and (has_room() or in_vain):
             return
         self._waiting[rover] = (node.id, left_j)
         self._stalled, self._changes = False, self._changes + 1
-        yield from until(lambda: job.is_free(node.id) and (has_room() or self._stalled))
+        yield from until(lambda: job.steps.is_free(node.id) and (has_room() or self._stalled))
         del self._waiting[rover]
 
     def run(self) -> Waiting[str]:
@@ -104,7 +105,7 @@ class Sharing(Step):
                 seen = now
                 self._start_hops()
             elif not (working or hops) and (taken := self._taken_by_other_jobs()):
-                yield from until(partial(self._job.is_free, *taken))
+                yield from until(partial(self._job.steps.is_free, *taken))
                 self._changes += 1
             elif not (working or hops):
                 return outcomes.DONE
@@ -112,7 +113,7 @@ class Sharing(Step):
 
     def _taken_by_other_jobs(self) -> list[str]:
         ends = (name for each in self._deliveries for name in (each.sender, each.receiver))
-        return [name for name in ends if not self._job.is_free(name)]
+        return [name for name in ends if not self._job.steps.is_free(name)]
 
     def _working(self) -> set[str]:
         return {rover for rover, charge in self._last_charges.items() if not charge.ended}
@@ -186,7 +187,7 @@ class Sharing(Step):
 
     def _start(self, delivery: Delivery, spare_j: float, *, whole: bool) -> None:
         job, network, ends = self._job, self._network, (delivery.sender, delivery.receiver)
-        if spare_j <= 0 or not job.is_free(*ends):
+        if spare_j <= 0 or not job.steps.is_free(*ends):
             return
         sender, receiver = (network.nodes[name] for name in ends)
         efficiency = network.cable_efficiency(*ends)
@@ -197,7 +198,7 @@ class Sharing(Step):
         send = Send(budget_mj=0, port=network.cables[ends][0])
         hop = Hop(job, self, delivery, Transfer(*ends, send, wanted_j, efficiency, spare_j))
         self._hops.append(hop)
-        job.add(hop)
+        job.steps.add(hop)
 
 
 class Hop(Step):

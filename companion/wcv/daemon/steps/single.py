@@ -6,10 +6,11 @@ from itertools import pairwise
 
 from wcv import plans
 from wcv.daemon.errands import Errand
-from wcv.daemon.executor import Job, Step
+from wcv.daemon.job import Job
 from wcv.daemon.messages import Charge, Command, Receive
 from wcv.daemon.network import Network
 from wcv.daemon.orders import SILENT
+from wcv.daemon.step_runner import Step
 from wcv.daemon.steps.driving import GoHome, drive
 from wcv.daemon.steps.sharing import Sharing
 from wcv.daemon.steps.touring import ChargeNode, DriveToStop
@@ -41,7 +42,7 @@ class RawCommand(Step):
         with job.keeping_awake(*self.resources):
             if not (yield from job.awake(*self.resources)):
                 return SILENT
-            if not (yield from job.traffic.await_room(job, vehicle, self._command)):
+            if not (yield from job.traffic.await_room(vehicle, self._command)):
                 return outcomes.BLOCKED
             receive = Receive(budget_mj=most_mj)
             intakes = [job.issue(n, receive, most_mj / 1000, from_rover=True) for n in nodes]
@@ -50,8 +51,8 @@ class RawCommand(Step):
             outcome = yield from outcome_of(order)
             for intake in intakes:
                 yield from job.cancel(intake)
-                job.settle(intake)
-        job.settle(order)
+                job.books.settle(intake)
+        job.books.settle(order)
         return outcome
 
 

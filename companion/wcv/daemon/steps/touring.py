@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from wcv.daemon.executor import Job, Step
+from wcv.daemon.job import Job
 from wcv.daemon.messages import Charge
 from wcv.daemon.network import Network
+from wcv.daemon.step_runner import Step
 from wcv.daemon.steps.driving import ATTEMPTS, GoHome, drive, millimetres, way_home_mm
 from wcv.daemon.steps.sharing import Sharing
 from wcv.daemon.steps.transfer import Transfer, negligible_j
@@ -94,7 +95,7 @@ class DriveToStop(Step):
             stop.charge_j / network.dock_efficiency(network.nodes[stop.node])
             for stop in self._stops
         )
-        shortfall_j = needed_j - self._job.budget_j(rover.id)
+        shortfall_j = needed_j - self._job.books.budget_j(rover.id)
         if shortfall_j > _BEARABLE_SHORTFALL * rover.capacity_j:
             return f"{rover.id} is {shortfall_j:.0f} J short for the rest of its tour"
         return ""
@@ -120,7 +121,7 @@ class ChargeNode(Step):
             transfer = self._transfer(min(left_j, self._network.room_j(node)))
             if min(transfer.wanted_j, transfer.spare_j) <= least_j:
                 break
-            with job.holding(node.id):
+            with job.steps.holding(node.id):
                 yield from self._sharing.carry_out(transfer)
             left_j -= transfer.received_j
             if transfer.outcome == outcomes.RESERVE or transfer.was_too_small(self._network):
@@ -156,7 +157,7 @@ class ChargeNode(Step):
         search = replace(transfer.command, budget_mj=round(1000 * budget_j), probe_only=True)
         order = job.issue(rover.id, search, budget_j)
         outcome = yield from outcome_of(order)
-        job.settle(order)
+        job.books.settle(order)
         network.learn_pad(self._node.id, order.result)
         return outcome != outcomes.NO_DOCK
 
@@ -172,5 +173,6 @@ class ChargeNode(Step):
             ),
             wanted_j=wanted_j,
             efficiency=network.dock_efficiency(node),
-            spare_j=self._job.budget_j(rover.id) - home_mm / 1000 * network.move_j_per_m(rover),
+            spare_j=self._job.books.budget_j(rover.id)
+            - home_mm / 1000 * network.move_j_per_m(rover),
         )

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 from wcv.boards.settings import restart_j
-from wcv.daemon.executor import Job
+from wcv.daemon.job import Job
 from wcv.daemon.messages import Charge, Receive, Send
 from wcv.daemon.network import Network
 from wcv.daemon.orders import SILENT, Order
@@ -87,8 +87,10 @@ class Transfer:
         sent = supply.result if supply else None
         # No more can have arrived than the sender has metered, and nothing if it had no command.
         most_j = sent.moved_mj / 1000 if sent else math.inf if supply else 0.0
-        self.received_j = job.settle(intake, math.inf if network.as_first_released else most_j)
-        self.spent_j = job.settle(supply) if supply else 0.0
+        self.received_j = job.books.settle(
+            intake, math.inf if network.as_first_released else most_j
+        )
+        self.spent_j = job.books.settle(supply) if supply else 0.0
         ended_by_sender = supply and intake.outcome == outcomes.CANCELLED
         self.outcome = supply.outcome if supply and ended_by_sender else intake.outcome
         if intake.outcome == outcomes.FULL:
@@ -98,7 +100,7 @@ class Transfer:
         network.learn_pad(self.receiver, sent)
         clean = sent and intake.result and (sent.probes or 0) <= _FEW_PROBES
         if clean and self.outcome in (outcomes.DONE, outcomes.FULL):
-            job.learn_efficiency(self.sender, self.receiver, self.spent_j, self.received_j)
+            job.books.learn_efficiency(self.sender, self.receiver, self.spent_j, self.received_j)
 
     def _starves(self, network: Network) -> bool:
         """Whether staying awake for a long search is about to run the receiver flat."""
@@ -113,10 +115,10 @@ class Transfer:
         node, spec = self.receiver, network.nodes[self.receiver]
         enough_j = min(self.wanted_j, 3 * restart_j(spec) + network.deficit_j(spec))
         job.note(f"{node} is flat: giving it {enough_j:.1f} J to boot on")
-        job.claim_for_flat(node, enough_j, from_rover=self.from_rover)
+        job.books.claim_for_flat(node, enough_j, from_rover=self.from_rover)
         supply = self._supply(job, network, enough_j)
         self.outcome = yield from outcome_of(supply)
-        self.spent_j = job.settle(supply)
+        self.spent_j = job.books.settle(supply)
         given_j = min(enough_j, self.spent_j * self.efficiency)
         network.learn_pad(node, supply.result)
         if self.outcome == outcomes.NO_DOCK and not network.as_first_released:
@@ -130,7 +132,7 @@ class Transfer:
         booted = yield from job.within(wait_s, lambda: network.is_at_rest(node))
         if booted or self.outcome == outcomes.DONE:
             self.outcome = outcomes.DONE if booted else SILENT
-        self.received_j = job.book(node, given_j, arrived=booted)
+        self.received_j = job.books.book(node, given_j, arrived=booted)
 
     def _supply(self, job: Job, network: Network, wanted_j: float) -> Order:
         # A receiver that restarts has its intake open for a moment, so the budget must be safe.

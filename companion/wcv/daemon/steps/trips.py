@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from wcv.daemon.executor import Job, Step
+from wcv.daemon.job import Job
 from wcv.daemon.messages import Receive, Serve
 from wcv.daemon.orders import SILENT
+from wcv.daemon.step_runner import Step
 from wcv.daemon.steps.driving import ATTEMPTS, drive, go_home
 from wcv.daemon.waiting import Waiting, until
 from wcv.site.model import Node, Station
@@ -63,7 +64,7 @@ class ServeWindow(TripStep):
             while not order.outcome and not all(trip.over for trip in trips):
                 yield
             outcome = yield from job.cancel(order)
-            job.settle(order)
+            job.books.settle(order)
             if outcome in (outcomes.DONE, outcomes.CANCELLED):
                 break
             yield from job.pause(2)
@@ -103,7 +104,7 @@ class VisitStation(TripStep):
             while not order.outcome and not time_is_up():
                 yield
             outcome = yield from job.cancel(order)
-            received_j = job.settle(order)
+            received_j = job.books.settle(order)
             trip.received_j += received_j
             job.note(f"{trip.station.id} charged {node.id}: {received_j:.1f} J")
             if outcome == outcomes.FULL:

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from wcv.daemon.executor import Job, Step
+from wcv.daemon.job import Job
 from wcv.daemon.snapshot import TRIP_OVERHEAD_S
 from wcv.daemon.states import Condition
+from wcv.daemon.step_runner import Step
 from wcv.daemon.steps.bays import ServeBays, StationBays, VisitBay
 from wcv.daemon.steps.driving import ATTEMPTS
 from wcv.daemon.steps.trips import ServeWindow, Trip, TripStep, VisitStation

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from wcv.daemon.network import Network
-from wcv.daemon.traffic import control
+from wcv.daemon.traffic import watching
 from wcv.daemon.traffic.geometry import rings
 from wcv.daemon.traffic.routes import Ground
 from wcv.site.model import Node, Station
@@ -33,8 +33,8 @@ class Bay(NamedTuple):
 
 def has_bays(network: Network, station: Station, visitors: Sequence[Node]) -> bool:
     """Whether its visitors each need a place of their own."""
-    bodies = control.bodies_of(network.site)
-    return bool(station.hardware.bays_m) or any(node.id in bodies for node in visitors)
+    sized = watching.vehicles_with_radius(network.site)
+    return bool(station.hardware.bays_m) or any(node.id in sized for node in visitors)
 
 
 def bays_for(network: Network, station: Station, visitors: Sequence[Node]) -> list[Bay]:
@@ -86,8 +86,8 @@ def search_s(node: Node) -> float:
 
 def queueing_s(network: Network, node: Node) -> float:
     """What a visit may lose, there and back, by waiting for other vehicles."""
-    bodies = control.bodies_of(network.site)
-    others = min(len(bodies), _MOST_VISITORS) - 1 if node.id in bodies else 0
+    sized = watching.vehicles_with_radius(network.site)
+    others = min(len(sized), _MOST_VISITORS) - 1 if node.id in sized else 0
     return min(_PER_VISITOR_S * others, _MOST_DELAY_SHARE * (node.max_away_s or 0))
 
 

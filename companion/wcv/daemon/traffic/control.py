@@ -1,51 +1,34 @@
-"""Traffic control as the daemon's jobs see it: a vehicle asks for a leg, and is watched on it."""
+"""Traffic control as the daemon's jobs see it: a vehicle asks for each leg and each search."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from wcv.daemon.messages import (
-    Charge,
-    Command,
-    Dock,
-    Drive,
-    FromDevice,
-    Move,
-    Poll,
-    Report,
-    Result,
-    Sighting,
-)
+from wcv.daemon.messages import Charge, Command, Dock, Drive, Move
 from wcv.daemon.network import Network
 from wcv.daemon.orders import Orders
 from wcv.daemon.outbox import Outbox
-from wcv.daemon.states import Condition
 from wcv.daemon.traffic.arbiter import Activity, Arbiter, Request, Wait
-from wcv.daemon.traffic.reservations import LEAST_GAP_M, Reservation, may_park
+from wcv.daemon.traffic.reservations import LEAST_GAP_M, may_park
 from wcv.daemon.traffic.routes import Ground
 from wcv.daemon.traffic.searching import search_of
-from wcv.daemon.traffic.whereabouts import AGREE_M, STOPS_WITHIN_MS, Evidence, Whereabouts
-from wcv.daemon.waiting import Waiting
-from wcv.site.model import Site
+from wcv.daemon.traffic.watching import Watch
+from wcv.daemon.traffic.whereabouts import AGREE_M
+from wcv.daemon.waiting import Waiting, within
 from wcv.site.travel import Place
 from wcv_protocol import outcomes
 
-if TYPE_CHECKING:
-    from wcv.daemon.executor import Job
-
-# Standard deviations: of a sighting that states none, and of a place told by the first firmware.
-_SEEN_ERROR_MM, _TOLD_ERROR_MM = 4, 30
-# A vehicle whose command was cut short rolls on for this long.
-_ROLLS_MS = 400
-# A vehicle that has stopped should be located within this time. It is polled meanwhile.
-_LOCATED_MS, _POLL_MS = 5000, 2000
+# A vehicle that has stopped should be located within this time.
+_LOCATED_MS = 5000
 # A vehicle that has failed to drive is not asked to step aside for this long.
 _BROKEN_MS = 120_000
+# While nothing changes, a waiting vehicle is routed afresh only this often.
 _RECONSIDER_MS = 1000
 # When no device has worked for this long, whatever a busy vehicle is waiting for will not come.
 _STANDSTILL_MS = 600_000
+# The longest waits: for room to search or manoeuvre, and in place of a long way round.
 _AWAIT_ROOM_S, _PATIENT_S = 10, 60
 # A rover that is sent this near to a mobile node's post has come to charge it.
 _AT_POST_M = 0.05
@@ -54,131 +37,47 @@ _AT_POST_M = 0.05
 _Situation = tuple[dict[str, Activity], dict[str, Place]]
 
 
-def bodies_of(site: Site) -> list[str]:
-    """The vehicles that could touch each other."""
-    names = [vehicle.id for vehicle in site.vehicles if vehicle.hardware.radius_m]
-    return names if len(names) > 1 else []
-
-
-class _Held(Mapping[str, Reservation]):
-    def __init__(self, vehicles: Mapping[str, Whereabouts]) -> None:
-        self._vehicles = vehicles
-
-    def __getitem__(self, name: str) -> Reservation:
-        return self._vehicles[name].held
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._vehicles)
-
-    def __len__(self) -> int:
-        return len(self._vehicles)
-
-
 class Traffic:
-    """The executor keeps one, for all its jobs. Other vehicles are points, and it ignores them."""
+    """The executor keeps one, for all its jobs. It ignores vehicles that have no radius.
+
+    `in_use` holds the ids of the devices that running steps have taken.
+    """
 
     def __init__(
-        self, network: Network, outbox: Outbox, orders: Orders, memory: Mapping[str, Any]
+        self,
+        network: Network,
+        outbox: Outbox,
+        orders: Orders,
+        in_use: Container[str],
+        memory: Mapping[str, Any],
     ) -> None:
-        self._network, self._outbox, self._orders, self._memory = network, outbox, orders, memory
-        self._vehicles: dict[str, Whereabouts] = {}
+        self._network, self._outbox, self._orders, self._in_use = network, outbox, orders, in_use
+        self.watch = Watch(network, outbox, orders, memory)
         self.site_changed()
 
     def __contains__(self, vehicle: str) -> bool:
         return vehicle in self._vehicles
 
     def site_changed(self) -> None:
-        """All work has been interrupted. What each vehicle holds is kept."""
-        network, old = self._network, self._vehicles
-        self._vehicles = {
-            name: old.get(name) or Whereabouts(network.vehicles[name], self._remembered(name))
-            for name in bodies_of(network.site)
-        }
-        for name, vehicle in self._vehicles.items():
-            vehicle.redefine(network.vehicles[name])
+        """All work has been interrupted, so nobody is waiting."""
+        self.watch.site_changed()
+        self._vehicles = self.watch.vehicles
         if self._vehicles:
-            self._arbiter = Arbiter(_Held(self._vehicles), Ground(network.site), network.route)
+            self._arbiter = Arbiter(self.watch, Ground(self._network.site), self._network.route)
         # Vehicles that have been moved from home to let another by.
         self.displaced: list[str] = []
-        # Vehicles whose present drive has been halted for another, or whose last found no way.
-        self.halted: set[str] = set()
+        # Vehicles whose last drive found no way past the others.
         self._shut_in: set[str] = set()
         self._broken_ms: dict[str, int] = {}
-        self._polled_ms: dict[str, int] = {}
         self._worked_ms = self._outbox.now_ms
-        self._written: dict[str, Reservation] = {}
         self._waits: dict[str, tuple[int, _Situation, Wait]] = {}
-
-    # Evidence
-
-    def take(self, device: str, message: FromDevice) -> None:
-        if device not in self or not isinstance(message, Report | Result):
-            return
-        vehicle, state, now_ms = self._vehicles[device], self._network[device], self._outbox.now_ms
-        at_ms = now_ms - max(0, state.uptime_ms(now_ms) - message.up_ms)
-        if isinstance(message, Result) and not self._orders.task_of(device):
-            rolls_on = message.outcome != outcomes.DONE and vehicle.commanded
-            vehicle.end_command(at_ms + _ROLLS_MS * rolls_on)
-        error_mm = _TOLD_ERROR_MM if message.error_mm is None else message.error_mm
-        vehicle.told = state.place and Evidence(at_ms, state.place, error_mm / 1000)
-        self._locate(device)
-
-    def take_sighting(self, name: str, seen: Sighting, age_ms: int) -> None:
-        vehicle, at_ms = self._vehicles.get(name), self._outbox.now_ms - age_ms
-        if vehicle and not (vehicle.seen and vehicle.seen.at_ms >= at_ms):
-            place = seen.x_mm / 1000, seen.y_mm / 1000
-            vehicle.seen = Evidence(at_ms, place, (seen.error_mm or _SEEN_ERROR_MM) / 1000)
-            self._locate(name)
 
     def tick(self) -> None:
         """Before leases are renewed, so that none is for a way that its vehicle does not hold."""
-        now_ms = self._outbox.now_ms
-        if self._orders or not (self._vehicles and self._arbiter.requests):
-            self._worked_ms = now_ms
-        for name, vehicle in self._vehicles.items():
-            if vehicle.commanded and self._orders.task_of(name):
-                self._watch(name, vehicle)
-                continue
-            vehicle.end_command(now_ms + STOPS_WITHIN_MS)
-            if not vehicle.located:
-                self._locate(name)
-            asking = name in self._arbiter.requests and not vehicle.knows_its_place()
-            if now_ms >= vehicle.rest_ms and (asking or (vehicle.leg and not vehicle.located)):
-                self._poll(name)
-
-    def _locate(self, name: str) -> None:
-        vehicle, written = self._vehicles[name], self._written.get(name)
-        vehicle.locate(self._outbox.now_ms)
-        held = vehicle.held
-        if vehicle.located and not (written and _is_much_the_same(held, written)):
-            self._remember(name)
-
-    def _watch(self, name: str, vehicle: Whereabouts) -> None:
-        now_ms = self._outbox.now_ms
-        if vehicle.has_strayed(now_ms):
-            vehicle.take_straying()
-            self._orders.cancel_all([name])
-        elif vehicle.held.driving and vehicle.leg and name not in self.halted:
-            wanted = vehicle.way_ahead(now_ms)
-            if self._arbiter.in_the_way(name, wanted, vehicle.leg, under_way=True):
-                self.halted.add(name)
-                self._orders.cancel_all([name])
-            else:
-                vehicle.held = wanted
-
-    def _poll(self, name: str) -> None:
-        now_ms = self._outbox.now_ms
-        due = now_ms >= self._polled_ms.get(name, -_POLL_MS) + _POLL_MS
-        if due and self._network.condition(name) is Condition.ONLINE:
-            self._polled_ms[name] = now_ms
-            self._outbox.tell(name, Poll())
-
-    def _remembered(self, name: str) -> list[Any] | None:
-        return self._memory.get(f"traffic/{name}")
-
-    def _remember(self, name: str) -> None:
-        self._written[name] = self._vehicles[name].held
-        self._outbox.remember(f"traffic/{name}", self._vehicles[name].to_remember())
+        if self._vehicles:
+            if self._orders or not self._arbiter.requests:
+                self._worked_ms = self._outbox.now_ms
+            self.watch.tick(self._arbiter)
 
     # Asking for the way
 
@@ -196,19 +95,19 @@ class Traffic:
             self._arbiter.withdraw(name)
             self._waits.pop(name, None)
 
-    def await_place(self, job: "Job", name: str) -> Waiting[bool]:
+    def await_place(self, name: str) -> Waiting[bool]:
         """Whether the vehicle has come to rest, and is where it thinks that it is."""
-        return job.within(2 * _LOCATED_MS / 1000, self._vehicles[name].knows_its_place)
+        return within(self._outbox, 2 * _LOCATED_MS / 1000, self._vehicles[name].knows_its_place)
 
     def place_of(self, name: str) -> Place:
         return self._vehicles[name].held.start
 
-    def next_leg(self, job: "Job", name: str, waited_s: float) -> Place | Wait:
+    def next_leg(self, name: str, waited_s: float) -> Place | Wait:
         """A leg must be commanded at once, with no wait in between."""
         now_ms, arbiter = self._outbox.now_ms, self._arbiter
         if not (self._network.roll_called() or all(v.located for v in self._vehicles.values())):
             return Wait(True)
-        doing = {other: self._activity(job, other) for other in self._vehicles if other != name}
+        doing = {other: self._activity(other) for other in self._vehicles if other != name}
         if name in self._network.rovers:
             goal = arbiter.requests[name].goal
             posts = (other for other in doing if other in self._network.nodes)
@@ -244,7 +143,7 @@ class Traffic:
         if outcome == outcomes.DONE:
             self._broken_ms.pop(name, None)
             self._arbiter.note_arrival(name, target)
-        elif name not in self.halted:
+        elif name not in self.watch.halted:
             self._broken_ms[name] = self._outbox.now_ms
 
     def note_shut_in(self, name: str) -> None:
@@ -254,19 +153,19 @@ class Traffic:
         """Whether its last drive ended with a thing or another vehicle in its way."""
         return self._network[name].obstructed or name in self._shut_in
 
-    def may_return(self, job: "Job", name: str) -> bool:
+    def may_return(self, name: str) -> bool:
         home = self._network[name].home
-        return not self._arbiter.is_clearing and self.is_vacant(job, name, home, now=True)
+        return not self._arbiter.is_clearing and self.is_vacant(name, home, now=True)
 
-    def is_vacant(self, job: "Job", name: str, place: Place, *, now: bool = False) -> bool:
+    def is_vacant(self, name: str, place: Place, *, now: bool = False) -> bool:
         """Whether the vehicle could park there, once those that can have moved, or else `now`."""
         return name not in self or all(
             may_park(self._vehicles[name].held, place, 0.0, vehicle.held)
             for other, vehicle in self._vehicles.items()
-            if other != name and (now or self._activity(job, other) is Activity.STUCK)
+            if other != name and (now or self._activity(other) is Activity.STUCK)
         )
 
-    def _activity(self, job: "Job", name: str) -> Activity:
+    def _activity(self, name: str) -> Activity:
         vehicle, state, now_ms = self._vehicles[name], self._network[name], self._outbox.now_ms
         if not vehicle.located and now_ms < vehicle.rest_ms + _LOCATED_MS:
             return Activity.DRIVING if vehicle.held.driving else Activity.BUSY
@@ -276,7 +175,7 @@ class Traffic:
             # One that has just arrived is about to do whatever it came for.
             arrived = math.dist(vehicle.held.start, request.goal) < AGREE_M
             return Activity.BUSY if arrived and name not in self._waits else Activity.MOVABLE
-        if self._orders.task_of(name) or not job.is_free(name):
+        if self._orders.task_of(name) or name in self._in_use:
             return Activity.BUSY
         broken = now_ms < self._broken_ms.get(name, -math.inf) + _BROKEN_MS
         return Activity.STUCK if broken or state.fault or state.stopped else Activity.MOVABLE
@@ -288,7 +187,7 @@ class Traffic:
         if device not in self or not isinstance(command, Drive | Move | Charge | Dock):
             return command
         vehicle, now_ms = self._vehicles[device], self._outbox.now_ms
-        self.halted.discard(device)
+        self.watch.halted.discard(device)
         if isinstance(command, Drive):
             target, request = _place(*command.waypoints_mm), self._arbiter.requests[device]
             last = math.dist(target, request.goal) < 0.001
@@ -296,17 +195,15 @@ class Traffic:
         elif isinstance(command, Move):
             vehicle.drive(self._end_of(device, command), now_ms)
         else:
-            search, pad = (
-                search_of(self._network.vehicles[device]),
-                _place(command.x_mm, command.y_mm),
-            )
+            search = search_of(self._network.vehicles[device])
+            pad = _place(command.x_mm, command.y_mm)
             probes = search.probes_within(max(vehicle.kept_m, self._room_m(device, pad)))
             command = replace(command, max_probes=min(probes, command.max_probes or probes))
             vehicle.search(pad, search.radius_m(probes))
-        self._remember(device)
+        self.watch.remember(device)
         return command
 
-    def await_room(self, job: "Job", name: str, command: Command) -> Waiting[bool]:
+    def await_room(self, name: str, command: Command) -> Waiting[bool]:
         """For a manoeuvre or a search, which take no detour and move nobody aside."""
         if name not in self or not isinstance(command, Move | Charge | Dock):
             return True
@@ -330,7 +227,9 @@ class Traffic:
                 if other is not vehicle
             )
 
-        yield from job.within(_AWAIT_ROOM_S, lambda: vehicle.located and is_clear(to_search=True))
+        yield from within(
+            self._outbox, _AWAIT_ROOM_S, lambda: vehicle.located and is_clear(to_search=True)
+        )
         return is_clear(to_search=False)
 
     def _room_m(self, name: str, pad: Place) -> float:
@@ -347,9 +246,3 @@ class Traffic:
 
 def _place(x_mm: int, y_mm: int) -> Place:
     return x_mm / 1000, y_mm / 1000
-
-
-def _is_much_the_same(held: Reservation, written: Reservation) -> bool:
-    """So that a tracker's noise does not fill the journal."""
-    near = math.dist(held.start, written.start) < 0.03 and held.error_m < written.error_m + 0.01
-    return near and written.start == written.end and not written.driving
