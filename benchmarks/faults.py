@@ -44,6 +44,8 @@ SCHEDULERS = [
 ]
 # How far each kind of store may truly lie below and above its label.
 STORES = {"supercap": (-0.1, 0.3), "li-ion": (-0.05, 0.05), "lifepo4": (-0.05, 0.05)}
+# A node that states its draw also has its radio's bursts, and hears messages a little late.
+RADIO = {"awake_w": 0.2, "asleep_w": 0.012}
 MARGIN_M = 0.5
 LONGEST_ROUND_MS = 7_200_000
 
@@ -130,9 +132,10 @@ def random_trial(seed: int) -> Trial:
             return device(
                 name, store() | wheeled, capacity_j=capacity_j, energy_j=energy_j, **mobile
             )
+        radio = RADIO if chance.random() < 0.3 else {}
         return device(
             name,
-            store(),
+            store() | radio,
             capacity_j=capacity_j,
             reserve_j=capacity_j * pick([0.1, 0.1, 0.6]),
             energy_j=capacity_j * pick([0, 1, *(draw(0.5, 0.9) for _ in range(8))]),
@@ -172,6 +175,7 @@ def random_trial(seed: int) -> Trial:
         "Qi coil" if qi else "wide coil",
         "tracker" if tracked else "no tracker",
         *["best"] * (scheduler == "best"),
+        *["radio draw"] * any(each.hardware.awake_w for each in site.nodes),
     ]
     return Trial(site, policy, random_faults(site, seed, size.faults_s), traits)
 
