@@ -94,12 +94,12 @@ def best(sites: list[wcv.Site], replayed: bool) -> None:
 def rig(nodes: int, drain_w: float, rovers: int = 1) -> wcv.Site:
     """Nodes of 600 J, one to each 25 square metres. Their drains are within 50 % of this."""
     site = wcv.preset("utility", nodes=nodes, side_m=5 * math.sqrt(nodes), range_m=5, rovers=rovers)
-    chance = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     changed = [
         node.model_copy(
             update={
-                "energy_j": round(chance.uniform(200, 600)),
-                "drain_w": round(drain_w * chance.uniform(0.5, 1.5), 5),
+                "energy_j": round(rng.uniform(200, 600)),
+                "drain_w": round(drain_w * rng.uniform(0.5, 1.5), 5),
                 "low_j": 120,
                 "demand_j": None,
             }

@@ -15,7 +15,7 @@ from wcv.learn import FEATURES, AgentPolicy
 generations = int(sys.argv[1]) if sys.argv[1:] else 10
 networks = int(sys.argv[2]) if sys.argv[2:] else 3
 rivals = sys.argv[3:] or ["edf", "best"]
-chance = np.random.default_rng(0)
+rng = np.random.default_rng(0)
 env = gymnasium.make("wcv/Charging-v0", site=wcv.preset("network"), energy_spread=0.1)
 
 
@@ -25,7 +25,7 @@ def act(weights: np.ndarray, observation: np.ndarray) -> int:
 
 
 def act_at_random(observation: np.ndarray) -> int:
-    return int(chance.choice(observation[:, 0].nonzero()[0]))
+    return int(rng.choice(observation[:, 0].nonzero()[0]))
 
 
 def hours_alive(weights: np.ndarray, seed: int) -> float:
@@ -39,7 +39,7 @@ def hours_alive(weights: np.ndarray, seed: int) -> float:
 # The cross-entropy method: draw weights, and move the distribution towards the best of them.
 mean, spread = np.zeros(len(FEATURES)), np.ones(len(FEATURES))
 for generation in range(generations):
-    drawn = chance.normal(mean, spread, (30, len(FEATURES)))
+    drawn = rng.normal(mean, spread, (30, len(FEATURES)))
     hours = np.array([hours_alive(weights, generation) for weights in drawn])
     elite = drawn[hours.argsort()[-6:]]
     mean, spread = elite.mean(axis=0), elite.std(axis=0) + 0.05

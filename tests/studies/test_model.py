@@ -12,7 +12,7 @@ from wcv.errors import InputError
 from wcv.plans import Transfer
 from wcv.policies.interface import Charge, Home, Stand, Wait
 from wcv.studies.lifetime import lifetime
-from wcv.studies.traffic import Traffic
+from wcv.studies.radio import Radio
 
 # Sending or receiving one node's packets costs 1 W, over any distance.
 RADIO = {
@@ -73,7 +73,7 @@ def test_shortest_routes_are_those_of_networkx():
                 5e-5 + 1e-8 * math.dist(places[sender], places[receiver]) ** 2
             )
             expected_w[receiver] += 400 * 1e-4
-    assert Traffic(network, np.array(places[:-1])).load(alive).radio_w == pytest.approx(
+    assert Radio(network, np.array(places[:-1])).load(alive).radio_w == pytest.approx(
         expected_w[:-1]
     )
 

@@ -15,7 +15,7 @@ from wcv.studies.lifetime import lifetime
 
 @pytest.fixture(autouse=True)
 def _little_effort(monkeypatch):
-    monkeypatch.setattr(search, "CALLS_TO_DRAFT", 600)
+    monkeypatch.setattr(search, "STAYS_TO_CONSTRUCT", 600)
     monkeypatch.setattr(search, "ROWS_TO_SOLVE", 6000)
 
 

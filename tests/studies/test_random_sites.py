@@ -13,25 +13,25 @@ from wcv.site.validation import site_from_data
 from wcv.studies.lifetime import lifetime
 
 
-def random_site(chance):
-    pick = chance.choice
+def random_site(rng):
+    pick = rng.choice
     nodes = [
         node(
             f"n{at}",
-            chance.randint(0, 30),
-            chance.randint(0, 30),
+            rng.randint(0, 30),
+            rng.randint(0, 30),
             energy_j=pick([0, 30, 100, 100]),
             low_j=pick([0, 40, 100]),
             drain_w=pick([0, 0.05, 0.5, 6]) if at else 0.3,
             efficiency=pick([0.5, 1]),
-            reachable=chance.random() < 0.85,
+            reachable=rng.random() < 0.85,
         )
-        for at in range(chance.randint(1, 8))
+        for at in range(rng.randint(1, 8))
     ]
     rovers = [
         {
             "id": f"r{at}",
-            "x": chance.randint(0, 30),
+            "x": rng.randint(0, 30),
             "y": 0,
             "capacity_j": pick([0, 60, 400, 5000]),
             "move_j_per_m": pick([0, 1]),
@@ -40,7 +40,7 @@ def random_site(chance):
             "recharge_w": pick([0, 1, 50, 1e12]),
             "max_charge_j": pick([None, None, 20]),
         }
-        for at in range(chance.randint(1, 3))
+        for at in range(rng.randint(1, 3))
     ]
     network = {"sink": [15, 15], "range_m": 15, "packet_bits": 1e6, "revive_j": pick([None, 20])}
     law = {"alpha_w_m2": 100, "beta_m": 5, "range_m": pick([None, 8])}
@@ -55,16 +55,16 @@ def random_site(chance):
     )
 
 
-def whims(chance):
+def random_policy(rng):
     def policy(state, rover):
         names = [each.id for each in state.site.nodes if each.reachable]
         orders = [
             None,
             Home(),
             Wait(20),
-            *(Charge(name, chance.choice([None, 9])) for name in names),
+            *(Charge(name, rng.choice([None, 9])) for name in names),
         ]
-        return chance.choice(orders + [Stand(9, 9, 30)] * state.model.at_a_distance)
+        return rng.choice(orders + [Stand(9, 9, 30)] * state.model.at_a_distance)
 
     policy.diverts = True
     return policy
@@ -73,11 +73,11 @@ def whims(chance):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(12, 20))
 def test_results_are_possible(seed, monkeypatch):
-    monkeypatch.setattr(search, "CALLS_TO_DRAFT", 50)
-    monkeypatch.setattr(search, "LONGEST_DRAFT", 60)
+    monkeypatch.setattr(search, "STAYS_TO_CONSTRUCT", 50)
+    monkeypatch.setattr(search, "LONGEST_SOLUTION", 60)
     monkeypatch.setattr(search, "ROWS_TO_SOLVE", 500)
-    site = random_site(chance := Random(seed))
-    for policy in (whims(chance), *map(make_policy, ("best", "njnp", "netwrap"))):
+    site = random_site(rng := Random(seed))
+    for policy in (random_policy(rng), *map(make_policy, ("best", "njnp", "netwrap"))):
 
         def watched(state, rover, policy=policy):
             home_j = math.dist(rover.place, rover.spec.place) * rover.spec.move_j_per_m

@@ -55,10 +55,10 @@ class Task:
 
 
 class Episode:
-    def __init__(self, task: Task, chance: np.random.Generator) -> None:
+    def __init__(self, task: Task, rng: np.random.Generator) -> None:
         self._task, site = task, task.site
         if task.energy_spread:
-            shares = chance.uniform(1 - task.energy_spread, 1, len(site.nodes)).tolist()
+            shares = rng.uniform(1 - task.energy_spread, 1, len(site.nodes)).tolist()
             nodes = tuple(
                 node.model_copy(update={"energy_j": node.energy_j * share})
                 for node, share in zip(site.nodes, shares, strict=True)

@@ -24,7 +24,7 @@ class FleetEnv(AECEnv):  # type: ignore[misc]
     def __init__(self, site: Site | str | Path, **options: Any) -> None:
         super().__init__()
         self._task = task = Task(site, **options)
-        self._chance = np.random.default_rng()
+        self._rng = np.random.default_rng()
         self.possible_agents = [rover.id for rover in task.site.rovers]
         self.observation_spaces = {name: task.observation_space() for name in self.possible_agents}
         self.action_spaces = {name: task.action_space() for name in self.possible_agents}
@@ -37,8 +37,8 @@ class FleetEnv(AECEnv):  # type: ignore[misc]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
         if seed is not None:
-            self._chance = np.random.default_rng(seed)
-        self._episode = Episode(self._task, self._chance)
+            self._rng = np.random.default_rng(seed)
+        self._episode = Episode(self._task, self._rng)
         self.agents = list(self.possible_agents)
         self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)
         self._next_turn(0.0)

@@ -20,8 +20,8 @@ from wcv.site.model import Node, Sharing, Site
 LEAD_S = 7200
 # It also serves the nodes that would otherwise call the rovers out again this soon.
 SOON_S = 4 * LEAD_S
-# However fast it drains, a node starts a round only in this lowest share of its range from asking
-# to full, and is taken along only below this share of it.
+# Shares of the way from a node's `low_j` to full. However fast it drains, a node starts a round
+# only when below the first, and is served in another node's round only when below the second.
 STARTS_BELOW, TAKEN_ALONG_BELOW = 1 / 3, 0.85
 REST_S, LONGEST_REST_S = 60, 3600
 
@@ -86,7 +86,7 @@ class RoundPlanner:
 
 
 def _seconds_to_need(state: State, lead_s: float, share: float) -> Floats:
-    """Until each node is within `lead_s` of asking, and in that lowest share of its range."""
+    """Until each node will ask within `lead_s`, and is also below that `share`."""
     model = state.model
     ahead_j = np.minimum(state.drain_w * lead_s, (model.capacity_j - model.request_j) * share)
     spare_j = state.energy_j - ahead_j - model.request_j

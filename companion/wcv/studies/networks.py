@@ -35,12 +35,12 @@ def network_site(seed: int, changes: Mapping[str, Any]) -> Site:
     check_seed(seed)
     check_setting_names(changes, NetworkSettings.model_fields)
     settings = validated(NetworkSettings, changes)
-    chance, side_m = np.random.default_rng(seed), settings.side_m
+    rng, side_m = np.random.default_rng(seed), settings.side_m
     sink = np.full(2, side_m / 2)
-    targets = chance.uniform(0, side_m, (settings.targets, 2)).round(2)
-    points = np.vstack([sink, chance.uniform(0, side_m, (settings.nodes, 2)).round(2)])
+    targets = rng.uniform(0, side_m, (settings.targets, 2)).round(2)
+    points = np.vstack([sink, rng.uniform(0, side_m, (settings.nodes, 2)).round(2)])
     for target in targets[np.hypot(*(targets - sink).T).argsort()]:
-        points = np.vstack([points, *_relays(_connected(points), target, chance)])
+        points = np.vstack([points, *_relays(_connected(points), target, rng)])
     node = {
         "capacity": settings.capacity_j,
         "threshold": 0.05 * settings.capacity_j,
@@ -66,15 +66,15 @@ def _connected(points: Floats) -> Floats:
     return connected
 
 
-def _relays(connected: Floats, target: Floats, chance: np.random.Generator) -> list[Floats]:
+def _relays(connected: Floats, target: Floats, rng: np.random.Generator) -> list[Floats]:
     """A chain of new nodes from the nearest connected one, to within sensing range."""
     apart_m = np.hypot(*(connected - target).T)
     if (apart_m[1:] <= SENSING_RANGE_M).any():
         return []
     chain, here = list[Floats](), connected[apart_m.argmin()]
     while not chain or math.dist(here, target) > SENSING_RANGE_M:
-        angle = math.atan2(*(target - here)[::-1]) + chance.uniform(-0.3, 0.3)
-        step_m = min(chance.uniform(0.5, 0.99) * RANGE_M, math.dist(here, target) + 10)
+        angle = math.atan2(*(target - here)[::-1]) + rng.uniform(-0.3, 0.3)
+        step_m = min(rng.uniform(0.5, 0.99) * RANGE_M, math.dist(here, target) + 10)
         here = (here + step_m * np.array([math.cos(angle), math.sin(angle)])).round(2)
         chain.append(here)
     return chain

@@ -6,7 +6,7 @@ import numpy as np
 
 from wcv.policies.charging import ChargingModel, Indices
 from wcv.studies.measures import Recorder
-from wcv.studies.traffic import Traffic
+from wcv.studies.radio import Radio
 
 # Events closer together than this happen at once.
 INSTANT_S = 1e-9
@@ -20,7 +20,7 @@ class Stores:
         self._model, self._recorder = model, recorder
         self._ids = [node.id for node in site.nodes]
         self._own_w = np.array([node.drain_w for node in site.nodes], float)
-        self._traffic = Traffic(site.network, model.places) if site.network else None
+        self._radio = Radio(site.network, model.places) if site.network else None
         self.energy_j = np.array([node.energy_j for node in site.nodes], float)
         self.alive = np.ones(count, bool)
         self.asked_s = np.full(count, math.nan)
@@ -97,8 +97,8 @@ class Stores:
     def _reroute(self, now_s: float) -> None:
         self.reroutings += 1
         self.drain_w = self._own_w * self.alive
-        if self._traffic:
-            load = self._traffic.load(self.alive)
+        if self._radio:
+            load = self._radio.load(self.alive)
             self.drain_w += load.radio_w
             if not load.covered and self._recorder.coverage_lost_s is None:
                 self._recorder.coverage_lost_s = now_s

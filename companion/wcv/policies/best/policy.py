@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wcv.policies.best.feeding import Feeding
-from wcv.policies.best.outlook import Commitment, Outlook, nodes_to_keep
+from wcv.policies.best.problem import OrderUnderWay, Problem, nodes_to_keep
 from wcv.policies.best.search import LONGEST_TO_IMPROVE, Search
+from wcv.policies.best.sharing import CableSupply
 from wcv.policies.charging import Floats
 from wcv.policies.interface import Charge, Home, Order, RoverState, Stand, State, Wait
 from wcv.site.travel import Place
@@ -21,7 +21,7 @@ LATER_EFFORT = 0.04
 
 @dataclass(frozen=True)
 class _Step:
-    """A call on the state's clock. `node` is set for one-to-one charging."""
+    """A stay on the state's clock. `node` is set for one-to-one charging."""
 
     place: Place
     leave_s: float
@@ -45,31 +45,31 @@ class LookAhead:
     def __init__(self, seed: int = 0) -> None:
         self._search = Search(seed)
         # Whether it has given an order that the plan knows nothing of.
-        self._strayed = False
+        self._off_plan = False
         self._plan: _Plan | None = None
-        self._doing: dict[str, Commitment] = {}
-        self._feeding: Feeding | None = None
+        self._doing: dict[str, OrderUnderWay] = {}
+        self._supply: CableSupply | None = None
 
     def __call__(self, state: State, rover: RoverState) -> Order | None:
         self._doing.pop(rover.spec.id, None)
-        if self._feeding is None or self._feeding.model is not state.model:
-            self._feeding, self._plan = Feeding(state.model), None
-        if transfer := self._feeding.transfer(state):
-            self._strayed = True
+        if self._supply is None or self._supply.model is not state.model:
+            self._supply, self._plan = CableSupply(state.model), None
+        if transfer := self._supply.transfer(state):
+            self._off_plan = True
             return transfer
-        state = self._feeding.with_extra_drain(state)
+        state = self._supply.with_extra_drain(state)
         if rescue := _rescue(state, rover):
-            self._strayed = True
+            self._off_plan = True
             return rescue
         plan = self._plan
         if plan is None:
             plan = self._make_plan(state, effort=1)
-        elif self._strayed or not _holds(plan, state, rover):
+        elif self._off_plan or not _holds(plan, state, rover):
             plan = self._make_plan(state, LATER_EFFORT)
         elif state.now_s >= plan.review_s:
             fresh = self._make_plan(state, effort=1 if state.alive.all() else LATER_EFFORT)
             plan = _reviewed(plan, state) if fresh.lasts_s < plan.lasts_s < math.inf else fresh
-        self._plan, self._strayed = plan, False
+        self._plan, self._off_plan = plan, False
         return self._next_order(plan, state, rover)
 
     def _make_plan(self, state: State, effort: float) -> _Plan:
@@ -82,22 +82,22 @@ class LookAhead:
             for rover in state.rovers
             if rover.spec.id in self._doing and isinstance(rover.order, Charge | Stand)
         }
-        outlook = Outlook(state, nodes, busy)
-        found = self._search(outlook, effort)
-        for start, route in zip(outlook.starts, found.routes, strict=True):
+        problem = Problem(state, nodes, busy)
+        found = self._search(problem, effort)
+        for start, route in zip(problem.starts, found.routes, strict=True):
             leave_s = start.free_s
-            for call in route:
-                at_depot = call.spot >= outlook.spot_count
-                node = int(nodes[call.spot]) if outlook.one_to_one and not at_depot else None
-                times_s = (now_s + leave_s, now_s + call.start_s, now_s + call.end_s)
+            for stay in route:
+                at_depot = stay.spot >= problem.spot_count
+                node = int(nodes[stay.spot]) if problem.one_to_one and not at_depot else None
+                times_s = (now_s + leave_s, now_s + stay.start_s, now_s + stay.end_s)
                 steps[start.spec.id].append(
-                    _Step(outlook.places[call.spot], *times_s, at_depot, node)
+                    _Step(problem.places[stay.spot], *times_s, at_depot, node)
                 )
-                leave_s = call.end_s
+                leave_s = stay.end_s
         if not found.complete:
             review_s = min(route[-1].end_s if route else 0 for route in found.routes) / 2
-        elif found.calls > LONGEST_TO_IMPROVE:
-            review_s = found.lasts_s * max(0.5, 1 - 0.7 * LONGEST_TO_IMPROVE / found.calls)
+        elif found.stays > LONGEST_TO_IMPROVE:
+            review_s = found.lasts_s * max(0.5, 1 - 0.7 * LONGEST_TO_IMPROVE / found.stays)
         else:
             review_s = math.inf
         # A node that was left out must be looked at again while it can still be reached.
@@ -106,7 +106,7 @@ class LookAhead:
         later_s = later_s[later_s >= state.life_s[nodes[-1]]]
         review_s = min(review_s, later_s.min(initial=math.inf) / 2)
         lasts_s = now_s + found.lasts_s if found.complete else math.inf
-        slack_s = TOLERANCE * outlook.shortest_life_s
+        slack_s = TOLERANCE * problem.shortest_life_s
         return _Plan(steps, state.drain_w, lasts_s, now_s + review_s, slack_s)
 
     def _next_order(self, plan: _Plan, state: State, rover: RoverState) -> Order | None:
@@ -131,7 +131,7 @@ class LookAhead:
             watts[step.node] = spec.power_w * model.efficiency[step.node]
             order = Charge(state.site.nodes[step.node].id, max(watts[step.node] * seconds, 1e-6))
         paid_w = model.paid_w(spec, float(watts.sum()))
-        self._doing[spec.id] = Commitment(step.place, step.start_s, step.end_s, watts, paid_w)
+        self._doing[spec.id] = OrderUnderWay(step.place, step.start_s, step.end_s, watts, paid_w)
         return order
 
 

@@ -24,7 +24,7 @@ class Spots(NamedTuple):
     paid_w: Floats
 
 
-class Shares(NamedTuple):
+class TimeSplit(NamedTuple):
     """The best split of the rovers' time among the spots.
 
     `price_s_per_j` is the standing time that one more joule for each node would cost.
@@ -81,7 +81,7 @@ def _is_open(model: ChargingModel, rover: Rover, place: Floats) -> bool:
 
 def share_time(
     watts: Floats, cost: Floats, level_j: Floats, drain_w: Floats, rovers: int, most_s: float
-) -> Shares:
+) -> TimeSplit:
     """A linear program. A second at a spot takes `cost` seconds, with the refill that it needs."""
     supply = hstack([coo_array(-watts.T), coo_array(drain_w[:, None])])
     clock = coo_array(np.append(cost, -rovers)[None, :])
@@ -93,4 +93,6 @@ def share_time(
         bounds=[*[(0, None)] * len(cost), (0, most_s)],
     )
     prices = -solved.ineqlin.marginals[:-1]
-    return Shares(float(solved.x[-1]), solved.x[:-1], prices / max((watts @ prices).max(), 1e-300))
+    return TimeSplit(
+        float(solved.x[-1]), solved.x[:-1], prices / max((watts @ prices).max(), 1e-300)
+    )

@@ -1,39 +1,39 @@
-"""Given the order of each rover's calls, a linear program finds the lengths that last longest."""
+"""Given the order of each rover's stays, a linear program finds the lengths that last longest."""
 
 from collections.abc import Hashable
 from typing import NamedTuple
 
 import highspy
 
-from wcv.policies.best.outlook import MARGIN, Call, Draft, Outlook, Routes, Start
-from wcv.policies.best.program import Basis, Program
+from wcv.policies.best.linear_program import Basis, LinearProgram
+from wcv.policies.best.problem import MARGIN, Problem, Routes, RoverStart, Solution, Stay
 
 # The first variable is the time of the first death.
 _LASTS = 0
 
 
-class Timed(NamedTuple):
-    draft: Draft
+class TimedSolution(NamedTuple):
+    solution: Solution
     basis: Basis
 
 
 class _Variables(NamedTuple):
-    """The numbers of the variables for a call's start and end."""
+    """The numbers of the variables for a stay's start and end."""
 
-    call: Call
+    stay: Stay
     begins: int
     ends: int
     power_ratio: float
 
 
-class Timer:
+class TimingProgram:
     """`work` counts the size of the programs solved, so that effort need not depend on a clock."""
 
-    def __init__(self, outlook: Outlook) -> None:
-        self._outlook = outlook
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
         self._charged = [
             [(node, float(row[node])) for node in row.nonzero()[0].tolist()]
-            for row in outlook.watts
+            for row in problem.watts
         ]
         self._solver = highspy.Highs()
         self._solver.setOptionValue("output_flag", False)
@@ -41,61 +41,65 @@ class Timer:
         self._solver.setOptionValue("simplex_dual_edge_weight_strategy", 0)
         self.work = 0
 
-    def retime(self, routes: Routes, like: Timed | None = None) -> Timed | None:
-        """None if some node dies before its call. The given times only order calls at a node.
+    def retime(self, routes: Routes, like: TimedSolution | None = None) -> TimedSolution | None:
+        """None if some node dies before its stay. The given times only order stays at a node.
 
         It is quicker if the routes were made by changing those of `like`.
         """
-        outlook, program = self._outlook, Program()
-        program.variable(upper=outlook.limit_s)
+        problem, program = self._problem, LinearProgram()
+        program.variable(upper=problem.limit_s)
         by_rover = [
-            self._drive(program, start, route)
-            for start, route in zip(outlook.starts, routes, strict=True)
+            self._rover_rows(program, start, route)
+            for start, route in zip(problem.starts, routes, strict=True)
         ]
-        everyone = [each for calls in by_rover for each in calls]
-        self._feed(program, sorted(everyone, key=lambda each: each.call.start_s))
+        everyone = [each for stays in by_rover for each in stays]
+        self._node_rows(program, sorted(everyone, key=lambda each: each.stay.start_s))
         self.work += program.rows
         if (values := program.solve(self._solver, like.basis if like else {})) is None:
             return None
-        timed: dict[Hashable, Call] = {
-            each.call: Call(each.call.spot, values[each.begins], values[each.ends])
+        timed: dict[Hashable, Stay] = {
+            each.stay: Stay(each.stay.spot, values[each.begins], values[each.ends])
             for each in everyone
         }
         new = [
-            [Call(each.call.spot, values[each.begins], values[each.ends]) for each in calls]
-            for calls in by_rover
+            [Stay(each.stay.spot, values[each.begins], values[each.ends]) for each in stays]
+            for stays in by_rover
         ]
-        return Timed(Draft(new, values[_LASTS], complete=True), program.basis(self._solver, timed))
+        return TimedSolution(
+            Solution(new, values[_LASTS], complete=True), program.basis(self._solver, timed)
+        )
 
     def without_empty(self, routes: Routes) -> Routes:
-        """Drop calls that take no time, and join calls that follow each other at one spot."""
-        count, joins = self._outlook.spot_count, not self._outlook.one_to_one
+        """Drop stays that take no time, and join stays that follow each other at one spot."""
+        count, joins = self._problem.spot_count, not self._problem.one_to_one
         kept: Routes = [[] for _ in routes]
         for route, fewer in zip(routes, kept, strict=True):
-            for call in route:
-                if fewer and fewer[-1].spot == call.spot and (joins or call.spot >= count):
-                    fewer[-1] = fewer[-1]._replace(end_s=call.end_s)
-                elif call.spot >= count or call.end_s - call.start_s > 1e-6:
-                    fewer.append(call)
+            for stay in route:
+                if fewer and fewer[-1].spot == stay.spot and (joins or stay.spot >= count):
+                    fewer[-1] = fewer[-1]._replace(end_s=stay.end_s)
+                elif stay.spot >= count or stay.end_s - stay.start_s > 1e-6:
+                    fewer.append(stay)
         return kept
 
-    def _drive(self, program: Program, start: Start, route: list[Call]) -> list[_Variables]:
+    def _rover_rows(
+        self, program: LinearProgram, start: RoverStart, route: list[Stay]
+    ) -> list[_Variables]:
         """One rover's clock and battery."""
-        outlook, spec = self._outlook, start.spec
+        problem, spec = self._problem, start.spec
         here, times = start.spot, list[_Variables]()
         left_j, standing = start.energy_j, dict[int, float]()
         full_j = (1 - MARGIN) * spec.capacity_j
-        for call in route:
-            program.owner = call
+        for stay in route:
+            program.owner = stay
             begins, ends = program.variable(), program.variable()
-            leg_m = outlook.apart_m[here, call.spot]
+            leg_m = problem.apart_m[here, stay.spot]
             drive_s = leg_m / spec.speed_m_s + (0 if times else start.free_s)
             program.row({begins: 1} | ({times[-1].ends: -1} if times else {}), drive_s, drive_s)
             left_j -= leg_m * spec.move_j_per_m
-            if call.spot < outlook.spot_count:
-                most_s = spec.charge_limit_j / (outlook.watts[call.spot].max() * start.power_ratio)
+            if stay.spot < problem.spot_count:
+                most_s = spec.charge_limit_j / (problem.watts[stay.spot].max() * start.power_ratio)
                 program.row({ends: 1, begins: -1}, 0, most_s)
-                paid_w = outlook.paid_w[call.spot] * start.pay_ratio
+                paid_w = problem.paid_w[stay.spot] * start.pay_ratio
                 standing |= {ends: paid_w, begins: -paid_w}
             elif start.refill_w:
                 program.row(standing, upper=left_j)
@@ -106,40 +110,40 @@ class Timer:
                 left_j, standing = full_j, {}
             else:
                 program.row({ends: 1, begins: -1}, 0)
-            here = call.spot
-            times.append(_Variables(call, begins, ends, start.power_ratio))
+            here = stay.spot
+            times.append(_Variables(stay, begins, ends, start.power_ratio))
         if standing:
             program.owner = spec.id
             program.row(
-                standing, upper=left_j - outlook.apart_m[here, start.depot] * spec.move_j_per_m
+                standing, upper=left_j - problem.apart_m[here, start.depot] * spec.move_j_per_m
             )
         return times
 
-    def _feed(self, program: Program, calls: list[_Variables]) -> None:
-        """Each node's gain so far grows call by call, keeps it alive, and never overfills it."""
-        outlook = self._outlook
-        level_j, drain_w = outlook.level_j.tolist(), outlook.drain_w.tolist()
+    def _node_rows(self, program: LinearProgram, stays: list[_Variables]) -> None:
+        """Each node's gain so far grows stay by stay, keeps it alive, and never overfills it."""
+        problem = self._problem
+        level_j, drain_w = problem.level_j.tolist(), problem.drain_w.tolist()
         gained: dict[int, int] = {}
         last_end: dict[int, int] = {}
-        for call, begins, ends, power_ratio in calls:
-            program.owner = call
-            for node, watts in self._charged[call.spot] if call.spot < outlook.spot_count else ():
-                if level_j[node] >= drain_w[node] * outlook.limit_s:
+        for stay, begins, ends, power_ratio in stays:
+            program.owner = stay
+            for node, watts in self._charged[stay.spot] if stay.spot < problem.spot_count else ():
+                if level_j[node] >= drain_w[node] * problem.limit_s:
                     continue
                 before = {gained[node]: -1.0} if node in gained else {}
                 gained[node] = gain = program.variable()
                 power_w, drain = watts * power_ratio, drain_w[node]
                 program.row(before | {begins: drain}, upper=level_j[node])
                 program.row(before | {gain: 1, ends: -power_w, begins: power_w}, upper=0)
-                program.row({gain: 1, ends: -drain}, upper=outlook.full_j[node] - level_j[node])
+                program.row({gain: 1, ends: -drain}, upper=problem.full_j[node] - level_j[node])
                 if power_w < drain:
                     program.row({gain: -1, ends: drain}, upper=level_j[node])
-                if outlook.one_to_one and node in last_end:
+                if problem.one_to_one and node in last_end:
                     program.row({begins: 1, last_end[node]: -1}, 0)
                 last_end[node] = ends
         program.owner = None
         for node, (level, drain) in enumerate(zip(level_j, drain_w, strict=True)):
-            if level < drain * outlook.limit_s:
+            if level < drain * problem.limit_s:
                 program.row(
                     {_LASTS: drain} | ({gained[node]: -1} if node in gained else {}), upper=level
                 )

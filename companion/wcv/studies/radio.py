@@ -23,7 +23,7 @@ class Load(NamedTuple):
     covered: bool
 
 
-class Traffic:
+class Radio:
     """The sink is the last point, after the nodes."""
 
     def __init__(self, network: Network, places: Floats) -> None:

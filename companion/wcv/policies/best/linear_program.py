@@ -11,7 +11,7 @@ INFINITY = highspy.kHighsInf
 Basis = Mapping[tuple[Hashable, int], highspy.HighsBasisStatus]
 
 
-class Program:
+class LinearProgram:
     """Each variable and row belongs to the `owner` that was set when it was added.
 
     Variables are 0 or more, and the first is the one to maximise.

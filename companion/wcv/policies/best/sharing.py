@@ -12,7 +12,7 @@ from wcv.site.cables import cables
 from wcv.site.model import Sharing
 
 
-class Feeding:
+class CableSupply:
     def __init__(self, model: ChargingModel) -> None:
         self.model = model
         # For each node that is fed: the path from its feeder, and the share that arrives.

@@ -23,7 +23,7 @@ MOST_NODES = 400
 FOR_EVER = 1000
 
 
-class Call(NamedTuple):
+class Stay(NamedTuple):
     """A rover stands at a spot, or at its depot, from `start_s` to `end_s`."""
 
     spot: int
@@ -31,25 +31,28 @@ class Call(NamedTuple):
     end_s: float
 
 
-Routes = list[list[Call]]
+Routes = list[list[Stay]]
 
 
-class Draft(NamedTuple):
-    """Each rover's calls. No node dies before `lasts_s`; if `complete`, one dies then."""
+class Solution(NamedTuple):
+    """Each rover's stays. No node dies before `lasts_s`.
+
+    If it is `complete`, a node dies then. If not, it reached its most stays first.
+    """
 
     routes: Routes
     lasts_s: float
     complete: bool
 
     @property
-    def calls(self) -> int:
+    def stays(self) -> int:
         return sum(map(len, self.routes))
 
     def before_the_death(self) -> Routes:
-        return [[call for call in route if call.start_s < self.lasts_s] for route in self.routes]
+        return [[stay for stay in route if stay.start_s < self.lasts_s] for route in self.routes]
 
 
-class Commitment(NamedTuple):
+class OrderUnderWay(NamedTuple):
     """An order under way, on the state's clock. It gives `watts` to every node of the site."""
 
     place: Place
@@ -60,8 +63,8 @@ class Commitment(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Start:
-    """Where and when a rover is next free. `spot` and `depot` index the outlook's places."""
+class RoverStart:
+    """Where and when a rover is next free. `spot` and `depot` index the problem's places."""
 
     spec: Rover
     spot: int
@@ -74,10 +77,10 @@ class Start:
     refill_w: float
 
 
-class Outlook:
+class Problem:
     """`nodes` indexes the site's nodes. Places are the spots, then each rover's start and depot."""
 
-    def __init__(self, state: State, nodes: Indices, busy: Mapping[str, Commitment]) -> None:
+    def __init__(self, state: State, nodes: Indices, busy: Mapping[str, OrderUnderWay]) -> None:
         model, first = state.model, state.rovers[0].spec
         floor_j = model.dead_j + MARGIN * model.capacity_j[nodes]
         self.one_to_one = not model.at_a_distance
@@ -110,7 +113,7 @@ class Outlook:
         self.apart_m = np.array([model.distances_to_m(place, places) for place in self.places])
         self.usual_drive_s = float(self.apart_m[: len(nodes)].mean()) / first.speed_m_s
 
-    def _start(self, state: State, rover: RoverState, doing: Commitment | None) -> Start:
+    def _start(self, state: State, rover: RoverState, doing: OrderUnderWay | None) -> RoverStart:
         model, spec, first = state.model, rover.spec, state.rovers[0].spec
         place, free_s, energy_j = rover.place, 0.0, rover.energy_j
         refill_w = spec.recharge_w
@@ -129,7 +132,7 @@ class Outlook:
             free_s, energy_j = free_s + (spec.capacity_j - energy_j) / refill_w, spec.capacity_j
         self.places += [place, spec.place]
         ratio = spec.power_w / first.power_w
-        return Start(
+        return RoverStart(
             spec,
             spot=len(self.places) - (1 if place == spec.place else 2),
             depot=len(self.places) - 1,
