@@ -126,19 +126,25 @@ def scaling(days: float) -> None:
     small = rig(100, 0.005)
     study = partial(wcv.lifetime, policy="njnp", days=7)
     study(small)
-    small_s = cpu_s(partial(study, small), 5)
-    print(f"100 nodes: {small_s:.3f} s")
-    larger = {
-        "the same total drain": rig(1000, 0.0005),
-        "the same drain each, one rover (overloaded)": rig(1000, 0.005),
-        "the same drain each, ten rovers": rig(1000, 0.005, rovers=10),
+    small_s = cpu_s(partial(study, small), 10)
+    sites = {
+        "100 nodes": small,
+        "1,000 nodes, the same total drain": rig(1000, 0.0005),
+        "1,000 nodes, the same drain each, one rover (overloaded)": rig(1000, 0.005),
+        "1,000 nodes, the same drain each, ten rovers": rig(1000, 0.005, rovers=10),
     }
-    for name, site in larger.items():
-        large_s = cpu_s(partial(study, site), 2)
-        print(f"1,000 nodes, {name}: {large_s:.3f} s, {large_s / small_s:.1f} times", flush=True)
+    for name, site in sites.items():
+        result = study(site)
+        took_s = small_s if site is small else cpu_s(partial(study, site), 3)
+        print(
+            f"{name}: {took_s:.3f} s, {took_s / small_s:.1f} times; "
+            f"{len(result.requests):,} requests, {len(result.visits):,} stays",
+            flush=True,
+        )
     if days:
-        firmware_s = simulate(small, days, "--policy", "njnp")[1] * 7 / days
-        print(f"firmware simulator: {firmware_s:.0f} s, {firmware_s / small_s:,.0f} times")
+        firmware_s = simulate(small, days, "--policy", "njnp")[1]
+        times = firmware_s * 7 / days / small_s
+        print(f"firmware simulator: {firmware_s:.0f} s; scaled to a week, {times:,.0f} times")
 
 
 def agreement(days: float, policies: list[str], drain_w: float) -> None:
@@ -176,9 +182,10 @@ def main() -> None:
             wcv.preset("network", targets=targets, seed=100 + targets)
             for targets in (50, 100, 150, 200)
         ]
-        {"packets": packets, "best": partial(best, replayed=arguments.replay)}[arguments.part](
-            sites
-        )
+        if arguments.part == "packets":
+            packets(sites)
+        else:
+            best(sites, arguments.replay)
 
 
 if __name__ == "__main__":

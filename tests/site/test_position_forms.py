@@ -239,7 +239,7 @@ LAUGHS = "a0: &a0 [1, 2]\n" + "".join(
         ("a.json", '{"a": [[1, 2]], "b": [[3, 4]]}', "'a', 'b'. Choose with --part"),
         ("a.json", "[[1, 2], [3, 4], [5]]", "entry 3 is not a point"),
         ("a.yaml", LAUGHS, "aliases repeat too much"),
-        ("a.yaml", "[" * 5000, "nests too deeply"),
+        ("a.yaml", "[" * 700, "nests too deeply"),
         ("a.xml", '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "entities"),
         ("a.kml", "<kml><Document>", "not valid XML"),
         ("a.xlsx", b"PK\x03\x04cut", "damaged"),

@@ -117,11 +117,10 @@ def test_a_stop_passes_on_more_than_its_store_holds():
     assert result.history[-1][2:] == pytest.approx((90, 210, 330))
 
 
-@pytest.mark.parametrize(("seed", "rovers"), [(1, 3)])
-def test_best_is_never_behind_and_its_visits_replay(seed, rovers):
-    network = small_network(seed, capacity_j=1000, packets_per_s=8)
+def test_best_beats_every_baseline_and_its_visits_replay():
+    network = small_network(1, capacity_j=1000, packets_per_s=8)
     results = {
-        name: lifetime(network, policy=name, rovers=rovers, days=days(1500))
+        name: lifetime(network, policy=name, rovers=3, days=days(1500))
         for name in ("best", "fcfs", "edf", "njnp", "netwrap")
     }
     best = results.pop("best")

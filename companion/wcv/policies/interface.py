@@ -15,6 +15,7 @@ import numpy as np
 from wcv.errors import InputError
 from wcv.plans import Transfer
 from wcv.policies.charging import ChargingModel, Flags, Floats, Indices
+from wcv.policies.thresholds import RECHARGED
 from wcv.site.model import Rover, Site
 from wcv.site.travel import Place
 
@@ -82,8 +83,8 @@ class RoverState:
 
     @property
     def refilled(self) -> bool:
-        """Whether going home would gain it nothing. A real charger stops a little short of full."""
-        full = self.energy_j >= 0.98 * self.spec.capacity_j
+        """Whether going home would gain it nothing."""
+        full = self.energy_j >= RECHARGED * self.spec.capacity_j
         return self.at_depot and (full or not self.spec.recharge_w)
 
 

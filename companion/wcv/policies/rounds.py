@@ -13,17 +13,18 @@ from wcv.planning import plan
 from wcv.plans import Schedule, Stop, Transfer, Visit
 from wcv.policies.charging import Floats
 from wcv.policies.interface import Charge, Home, Order, Policy, RoverState, State, Wait
+from wcv.policies.thresholds import (
+    LEAD_S,
+    LONGEST_REST_S,
+    SOON_LEADS,
+    STARTS_BELOW,
+    TAKEN_ALONG_BELOW,
+)
 from wcv.schedulers.interface import Scheduler
 from wcv.site.model import Node, Sharing, Site
 
-# A round starts this long before a node would ask for charge.
-LEAD_S = 7200
-# It also serves the nodes that would otherwise call the rovers out again this soon.
-SOON_S = 4 * LEAD_S
-# Shares of the way from a node's `low_j` to full. However fast it drains, a node starts a round
-# only when below the first, and is served in another node's round only when below the second.
-STARTS_BELOW, TAKEN_ALONG_BELOW = 1 / 3, 0.85
-REST_S, LONGEST_REST_S = 60, 3600
+# The least time between rounds.
+REST_S = 60
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +70,8 @@ class RoundPlanner:
         self._rest_until_s = state.now_s + self._rest_s
 
     def _site_now(self, state: State) -> Site:
-        site, serving = state.site, _seconds_to_need(state, SOON_S, TAKEN_ALONG_BELOW) <= 0
+        site = state.site
+        serving = _seconds_to_need(state, SOON_LEADS * LEAD_S, TAKEN_ALONG_BELOW) <= 0
         # A node that is not being served matters only as a relay for shared energy.
         kept = serving | (state.alive & self._objective.shares_energy)
         if self._objective.uses_stations:
@@ -86,7 +88,7 @@ class RoundPlanner:
 
 
 def _seconds_to_need(state: State, lead_s: float, share: float) -> Floats:
-    """Until each node will ask within `lead_s`, and is also below that `share`."""
+    """Until each node is within `lead_s` of asking, and below that `share` of the way to full."""
     model = state.model
     ahead_j = np.minimum(state.drain_w * lead_s, (model.capacity_j - model.request_j) * share)
     spare_j = state.energy_j - ahead_j - model.request_j
