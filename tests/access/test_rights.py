@@ -13,7 +13,7 @@ from wcv.access.address import BrokerAddress
 from wcv.access.mosquitto import find_mosquitto
 from wcv.errors import WcvError
 from wcv.site.loading import load_site
-from wcv.transports.broker import EmbeddedBroker
+from wcv.transports.broker import OwnBroker
 from wcv.transports.mqtt import MqttTransport
 from wcv_protocol.topics import FROM, SEEN, TO, topic
 
@@ -36,7 +36,7 @@ def secrets(tmp_path_factory):
 def serve(program, secrets, tls=False):
     if program == "mosquitto" and not find_mosquitto():
         pytest.skip("Mosquitto is not installed")
-    return EmbeddedBroker(secrets=secrets, tls=tls, program=program)
+    return OwnBroker(secrets=secrets, tls=tls, program=program)
 
 
 @pytest.fixture(scope="module", params=["built-in", "mosquitto"])

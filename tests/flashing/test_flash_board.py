@@ -16,7 +16,7 @@ from wcv.boards import pins
 from wcv.errors import WcvError
 from wcv.flashing import bundle, buttons, image, repl
 from wcv.flashing.identity import Chip, check_suits
-from wcv.transports.broker import EmbeddedBroker
+from wcv.transports.broker import OwnBroker
 
 USB = settings_of("usb")
 PICO_W = "Raspberry Pi Pico W with RP2040"
@@ -33,7 +33,7 @@ def builds_heard(board):
 def test_a_flashed_board_boots_joins_the_broker_and_reports(tmp_path, site_file):
     secrets = Secrets.for_site(site_file, SITE)
     with (
-        EmbeddedBroker(secrets=secrets) as broker,
+        OwnBroker(secrets=secrets) as broker,
         Watcher(broker.address.port, secrets.observer) as watcher,
         SerialBoard(tmp_path) as board,
     ):

@@ -2,11 +2,13 @@
 
 import base64
 import json
+from unittest.mock import Mock
 
 import pytest
 
 from tests.commands import wcv
 from tests.flashing.helpers import SITE
+from wcv.daemon.directory import Listing, NoAnswerError
 from wcv.daemon.events import Operator, Publish, Received
 from wcv.daemon.journal import Journal
 from wcv.daemon.policy import Policy
@@ -137,3 +139,25 @@ def test_every_device_is_queued_by_default_and_waiting_in_vain_fails(site_file):
     assert json.loads(result.out)["updates"].keys() == {device.id for device in SITE.devices}
     assert result.status == 1
     assert wcv("update", site_file, "nobody").status == 2
+
+
+def test_a_rehearsal_works_on_a_fresh_copy_of_the_queue(bench, site_file):
+    real = bench.queue.updates()
+    rehearsed = UpdateQueue.for_rehearsal(site_file)
+    assert rehearsed.archive(rehearsed.updates()["n0"]) == bench.queue.archive(real["n0"])
+    rehearsed.save_states({real["n0"].id: "done"})
+    rehearsed.cancel(["n0"])
+    assert (bench.queue.updates(), bench.queue.states()) == (real, {})
+    again = UpdateQueue.for_rehearsal(site_file)
+    assert (again.updates(), again.states()) == (real, {})
+
+
+@pytest.mark.parametrize("running", [True, False])
+def test_an_update_goes_to_a_rehearsal_only_while_it_runs(site_file, monkeypatch, running):
+    monkeypatch.setenv("XDG_STATE_HOME", str(site_file.parent))
+    Listing(str(site_file), "127.0.0.1", 1, "token", simulated=True).publish()
+    answer = {"return_value": {"devices": []}} if running else {"side_effect": NoAnswerError}
+    monkeypatch.setattr(Listing, "ask", Mock(**answer))
+    assert ("rehearsal" in wcv("update", site_file, "n0").err) == running
+    assert bool(UpdateQueue(site_file, simulated=True).updates()) == running
+    assert bool(UpdateQueue(site_file).updates()) != running

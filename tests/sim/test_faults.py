@@ -55,6 +55,16 @@ def test_random_faults_for_a_real_broker_need_no_virtual_network():
     assert not drawn & {"silent", "retained", "exception", "reach"}
 
 
+def test_random_faults_leave_the_users_own_broker_alone():
+    def kinds(outside):
+        site = chain_site()
+        return {
+            f.kind for s in range(40) for f in parse_faults(["random"], site, s, outside=outside)
+        }
+
+    assert kinds(False) - kinds(True) == {"broker-restart"}
+
+
 def test_hidden_values_change_the_world_and_not_what_the_boards_are_told():
     site = site_of([node("a", 1, 0, demand_j=5)])
     plain, before = played(site)

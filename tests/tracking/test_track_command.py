@@ -24,7 +24,7 @@ from wcv.site.loading import load_site
 from wcv.tracking import view
 from wcv.tracking.printing import marker_pages
 from wcv.tracking.process import TrackerProcess
-from wcv.transports.broker import EmbeddedBroker
+from wcv.transports.broker import OwnBroker
 from wcv.transports.mqtt import MqttTransport
 
 
@@ -115,7 +115,7 @@ def test_the_daemons_child_follows_a_stream_and_signs_in_as_the_tracker(tmp_path
         site = load_site(site_file)
         secrets, heard = Secrets.for_site(site_file, site), Queue()
         with (
-            EmbeddedBroker(secrets=secrets) as broker,
+            OwnBroker(secrets=secrets) as broker,
             closing(MqttTransport(secrets.sign_in(broker.address, secrets.observer))) as observer,
         ):
             observer.start(lambda topic, payload, _: heard.put((topic, payload)), lambda: None)

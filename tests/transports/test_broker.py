@@ -8,7 +8,7 @@ import pytest
 
 from tests.transports.helpers import PATIENCE_S, Inbox, Visitor, wait_until
 from wcv.errors import InputError, WcvError
-from wcv.transports.broker import EmbeddedBroker
+from wcv.transports.broker import OwnBroker
 from wcv.transports.mqtt import MqttTransport
 
 either_program = pytest.mark.parametrize("program", ["built-in", "either"])
@@ -16,7 +16,7 @@ either_program = pytest.mark.parametrize("program", ["built-in", "either"])
 
 @pytest.fixture(scope="module")
 def address():
-    with EmbeddedBroker() as broker:
+    with OwnBroker() as broker:
         yield broker.address
 
 
@@ -88,7 +88,7 @@ def test_damaged_packets_end_only_their_own_connection(keep, capfd):
         + packet(0xA2, b"\0\3", text(b"a/+"))
         + packet(0xC0)
     )
-    with EmbeddedBroker() as broker:
+    with OwnBroker() as broker:
         bystander = keep(Visitor(broker.address)).subscribe("alive")
         for _ in range(400):
             data = bytearray(sound)
@@ -104,18 +104,18 @@ def test_damaged_packets_end_only_their_own_connection(keep, capfd):
 @either_program
 def test_a_busy_port_is_named(address, program):
     with pytest.raises(WcvError, match=f"port {address.port} of 127.0.0.1 is in use"):
-        EmbeddedBroker(port=address.port, program=program).start()
+        OwnBroker(port=address.port, program=program).start()
 
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "192.0.2.1", "pi.local"])
 def test_it_will_not_face_the_network_without_passwords(host):
     with pytest.raises(InputError, match="needs passwords"):
-        EmbeddedBroker(host)  # Making one opens no socket.
+        OwnBroker(host)  # Making one opens no socket.
 
 
 @either_program
 def test_a_dead_broker_comes_back_on_its_port(keep, program):
-    with EmbeddedBroker(program=program) as broker:
+    with OwnBroker(program=program) as broker:
         inbox = Inbox().attach(keep(MqttTransport(broker.address)))
         first = broker._child
         first.kill()
@@ -129,17 +129,17 @@ def test_a_mosquitto_that_cannot_start_gives_way_to_the_built_in_broker(tmp_path
     broken.write_text("#!/bin/sh\necho 'Error: Unable to open config file.'\n")
     broken.chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
-    with EmbeddedBroker(program="either") as broker:
+    with OwnBroker(program="either") as broker:
         assert broker.program == "built-in"
     with pytest.raises(WcvError, match="Unable to open config file"):
-        EmbeddedBroker(program="mosquitto").start()
+        OwnBroker(program="mosquitto").start()
 
 
 @either_program
 def test_it_dies_with_its_parent(keep, program):
     script = (
-        "from wcv.transports.broker import EmbeddedBroker\n"
-        f"with EmbeddedBroker(program={program!r}) as broker:\n"
+        "from wcv.transports.broker import OwnBroker\n"
+        f"with OwnBroker(program={program!r}) as broker:\n"
         "    print(broker.address.port, flush=True); input()"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}

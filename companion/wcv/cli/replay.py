@@ -83,12 +83,13 @@ def _describe(run: "Replay", check: bool) -> None:
         run.require_decisions()
     summary = run.summary()
     say(
-        f"{summary['reports']} reports over {summary['duration_s']:g} s, "
-        f"{summary['reboots']} reboots, {summary['skipped_lines']} lines skipped "
-        f"({summary['damaged_frames']} of them damaged messages)."
+        f"{_counted(summary['reports'], 'report')} over {summary['duration_s']:g} s, "
+        f"{_counted(summary['reboots'], 'reboot')}, "
+        f"{_counted(summary['skipped_lines'], 'line')} skipped, "
+        f"{_counted(summary['damaged_frames'], 'damaged message')}."
     )
     for name, count in summary["gaps"].items():
-        say(f"{count} messages of {name} are missing, by their sequence numbers.")
+        say(f"Missing from {name}, by its sequence numbers: {_counted(count, 'message')}.")
     if 0 < len(summary["nodes"]) <= _NODES_SHOWN:
         rows = (
             (name, "unheard" if node["reported_j"] is None else f"{node['reported_j']:.3f}")
@@ -98,6 +99,10 @@ def _describe(run: "Replay", check: bool) -> None:
     _describe_faults(run, check)
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def _describe_faults(run: "Replay", check: bool) -> None:
     from wcv.cli.output import say
 
@@ -105,7 +110,7 @@ def _describe_faults(run: "Replay", check: bool) -> None:
         say(f"line {incident.line}: {incident.kind}: {incident.text}")
     if run.console.counts:
         say("In all: " + ", ".join(f"{n} {kind}" for kind, n in run.console.counts.items()) + ".")
-    if run.core is None:
+    if run.core is None and run.reports:
         say("Name the site with --site to get a plan from these reports.")
     checker = run.checker
     if checker.differences:

@@ -159,7 +159,9 @@ def _run(
     from wcv.sim.faults import parse_faults
     from wcv.sim.running import Run, drain_warning
 
-    faults = parse_faults(specs, site, setup.seed, virtual=not setup.real_broker)
+    faults = parse_faults(
+        specs, site, setup.seed, virtual=not setup.real_broker, outside=bool(setup.broker)
+    )
     if faults:
         note(f"faults: {', '.join(map(str, faults))}")
     if days is not None and (warning := drain_warning(site)):

@@ -1,6 +1,7 @@
 """`wcv update`."""
 
 import time
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -52,7 +53,10 @@ def update(
     site = load_site(site_file, energy_required=False)
     names = [find_device(site, name).id for name in dict.fromkeys(device_ids or ())]
     names = names or [device.id for device in site.devices]
-    queue = UpdateQueue(site_file)
+    rehearsing = _is_rehearsing(site_file)
+    if rehearsing:
+        note("A rehearsal is running, so this concerns its simulated devices and no real board.")
+    queue = UpdateQueue(site_file, simulated=rehearsing)
     if cancel:
         queue.cancel(names)
         note("Cancelled. A device that is trying its update goes back to its old firmware.")
@@ -69,6 +73,16 @@ def update(
     unfinished = [name for name, row in rows.items() if row["state"] != updates.DONE]
     if wait_s is not None and unfinished:
         raise WcvError(f"{len(unfinished)} of {len(rows)} devices are not updated")
+
+
+def _is_rehearsing(site_file: Path) -> bool:
+    from wcv.daemon.directory import the_daemon
+
+    try:
+        listing = the_daemon(site_file)
+        return listing.simulated and bool(listing.ask("GET", "/api/status"))
+    except WcvError:
+        return False
 
 
 def _esp32_vehicles(site: "Site", names: list[str]) -> list[str]:

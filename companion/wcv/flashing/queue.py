@@ -5,9 +5,10 @@
 
 import hashlib
 import secrets
+import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
 
@@ -46,15 +47,32 @@ _Stored = TypeVar("_Stored", _Queue, _States)
 
 
 class UpdateQueue:
-    def __init__(self, site_path: Path) -> None:
-        self.folder = site_path.with_suffix(".updates")
+    """A rehearsal has its own, so that nothing tried or finished there reaches a real board."""
+
+    def __init__(self, site_path: Path, *, simulated: bool = False) -> None:
+        real = site_path.with_suffix(".updates")
+        self.folder = real / "simulated" if simulated else real
         self._queue, self._states = self.folder / "queue.json", self.folder / "states.json"
+
+    @classmethod
+    def for_rehearsal(cls, site_path: Path) -> Self:
+        """A fresh copy of the real queue, since simulated boards start afresh too."""
+        queue = cls(site_path, simulated=True)
+        try:
+            if queue.folder.exists():
+                shutil.rmtree(queue.folder)
+            for path in filter(Path.is_file, list(queue.folder.parent.glob("*"))):
+                queue.folder.mkdir(exist_ok=True)
+                shutil.copy(path, queue.folder)
+        except OSError as error:
+            raise InputError(f"{error.filename}: {error.strerror}") from error
+        return queue
 
     def add(self, bundles: Mapping[str, Bundle]) -> None:
         """Each replaces whatever was queued for its device."""
         queued = self.updates()
         try:
-            self.folder.mkdir(exist_ok=True)
+            self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{self.folder}: {error.strerror}") from error
         written = set()

@@ -36,9 +36,12 @@ class UpdateSender(Listener):
         if now_ms >= self._look_ms:
             self._look_ms = now_ms + _LOOK_MS
             self._follow_queue()
-            self.close()
+            self._save_states()
 
     def close(self) -> None:
+        self._save_states()
+
+    def _save_states(self) -> None:
         if self._unsaved:
             self._unsaved = False
             try:

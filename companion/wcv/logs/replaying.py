@@ -113,7 +113,7 @@ class Replay:
     def _play(self, chunks: Iterable[bytes]) -> Iterator[Happening]:
         is_empty = True
         for number, line in numbered_lines(chunks):
-            is_empty = is_empty and not line
+            is_empty = False
             entry, at_ms = self._read(number, line)
             if isinstance(entry, RunStarted):
                 self._start_run(entry)

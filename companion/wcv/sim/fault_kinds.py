@@ -78,9 +78,9 @@ def _gyro_scale(sim: Simulation, fault: Fault) -> None:
 
 
 def _broker_restart(sim: Simulation, _: Fault) -> Mend:
-    if sim.embedded_broker:
-        sim.embedded_broker.close()
-        return sim.embedded_broker.start
+    if sim.own_broker:
+        sim.own_broker.close()
+        return sim.own_broker.start
     sim.network.set_up(False)
     return partial(sim.network.set_up, True)
 

@@ -20,11 +20,12 @@ _LONGEST_S = 1e9
 
 
 def parse_faults(
-    specs: Iterable[str], site: Site, seed: int, *, virtual: bool = True
+    specs: Iterable[str], site: Site, seed: int, *, virtual: bool = True, outside: bool = False
 ) -> list[Fault]:
     """Several may share one spec, with commas between. `random` draws a handful from the seed.
 
-    `virtual` says that the firmware runs in CPython, on the virtual network.
+    `virtual` says that the firmware runs in CPython, on the virtual network. `outside` says that
+    the broker is the user's, which the simulation cannot restart.
     """
     names = {device.id for device in site.devices}
     faults = []
@@ -32,7 +33,10 @@ def parse_faults(
         whole = _SPEC.fullmatch(spec)
         for part in [spec] if whole and whole[2] in names else spec.split(","):
             if part.strip() == "random":
-                faults += random_faults(site, seed, virtual=virtual)
+                drawn = random_faults(site, seed, virtual=virtual)
+                faults += [
+                    each for each in drawn if not (outside and each.kind == "broker-restart")
+                ]
             else:
                 faults.append(_parse(part.strip(), site))
     return faults

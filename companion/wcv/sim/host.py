@@ -31,7 +31,7 @@ class DaemonHost:
         *,
         journal_file: Path,
         connect: Callable[[], Transport],
-        weather: MessageFaults,
+        message_faults: MessageFaults,
         listeners: Sequence[Listener],
     ) -> None:
         self.up = False
@@ -39,7 +39,7 @@ class DaemonHost:
         self._reports_before = 0
         self._site, self._policy, self._timeline = site, policy, timeline
         self._journal_file, self._connect = journal_file, connect
-        self._message_faults, self._listeners = weather, listeners
+        self._message_faults, self._listeners = message_faults, listeners
         self._alarm_ms = -1
         self._run_ids = count(1_000_000, 1_000_000)
 

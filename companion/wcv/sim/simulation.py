@@ -4,7 +4,7 @@ import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -13,7 +13,7 @@ from wcv.access.address import BrokerAddress
 from wcv.boards.settings import Settings
 from wcv.daemon.policy import Policy
 from wcv.daemon.service import Listener
-from wcv.errors import WcvError
+from wcv.errors import InputError, WcvError
 from wcv.sim.chip import Chip
 from wcv.sim.cpython import CPythonChip
 from wcv.sim.host import DaemonHost
@@ -27,7 +27,7 @@ from wcv.sim.witness import Witness, valuation_of
 from wcv.sim.world import World
 from wcv.site.model import Site
 from wcv.transports import Transport
-from wcv.transports.broker import EmbeddedBroker
+from wcv.transports.broker import OwnBroker
 from wcv.transports.mqtt import MqttTransport
 from wcv_protocol import topics
 
@@ -77,7 +77,7 @@ class Simulation:
         self.scorer = Scorer(self.world, valuation_of(objective))
         self.chips: dict[str, Chip] = {}
         self.daemon: DaemonHost | None = None
-        self.embedded_broker: EmbeddedBroker | None = None
+        self.own_broker: OwnBroker | None = None
         self._listeners = [Witness(self.world, self.scorer), *listeners]
         self._started_s = time.monotonic()
 
@@ -140,9 +140,10 @@ class Simulation:
     def _assemble(self) -> None:
         address = self.setup.broker
         if address is None and self.setup.runtime == "micropython":
-            self.embedded_broker = self._stack.enter_context(EmbeddedBroker())
-            address = self.embedded_broker.address
+            self.own_broker = self._stack.enter_context(OwnBroker())
+            address = self.own_broker.address
         if address:
+            address = replace(address, prefix=self.site.topic_prefix)
             self._bridge_to(address)
         for name, settings in self.setup.board_settings.items():
             self.world.bodies[name].settings = settings
@@ -196,9 +197,16 @@ class Simulation:
                 name: CPythonChip(world, body, self.network) for name, body in world.bodies.items()
             }
             return
+        if address.tls:
+            raise InputError(
+                "simulated boards in MicroPython take no mqtts:// broker: use --runtime cpython, "
+                "or rehearse TLS with `wcv run --simulate --tls`"
+            )
         interpreter = self.setup.interpreter or self._default_interpreter()
         login = {"user": address.user, "password": address.password} if address.user else {}
         link = {"kind": "mqtt", "host": address.host, "port": address.port, **login}
+        if address.prefix:
+            link["topic_prefix"] = address.prefix
         for number, (name, body) in enumerate(world.bodies.items()):
             flash = self._folder / f"board{number}"
             chip = self.chips[name] = MicroPythonChip(world, body, interpreter, flash, link)
@@ -222,7 +230,7 @@ class Simulation:
             self.timeline,
             journal_file=self.setup.journal or self._folder / "journal.sqlite",
             connect=connect,
-            weather=self.message_faults,
+            message_faults=self.message_faults,
             listeners=self._listeners,
         )
         self.daemon.start()

@@ -33,7 +33,7 @@ class PortInUseError(WcvError):
     pass
 
 
-class EmbeddedBroker:
+class OwnBroker:
     """With `secrets`, only their accounts get in. Without, it is open, and on loopback alone.
 
     `names` are further host names and addresses for its TLS certificate. The `program` "either"
@@ -177,3 +177,7 @@ class EmbeddedBroker:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+# Until its last importers have moved.
+EmbeddedBroker = OwnBroker
