@@ -1,78 +1,89 @@
 """`best` beside PyVRP, on orienteering files and on fleet sites that it makes itself.
 
-Give it OPLib's `.oplib` files (github.com/bcamath-ds/OPLib) and the `.txt` files of Chao, Golden
-and Wasil's team orienteering set. Both solvers are timed by the CPU, as if on two idle cores.
+Give it OPLib's `.oplib` files and the `.txt` files of Chao, Golden and Wasil's team orienteering
+set, or folders of them. PyVRP runs twice on each: with its default settings, and with settings
+tuned for these problems. All are timed by the wall clock, so the machine should be idle.
 """
 
 import argparse
-import time
 import warnings
 from collections import defaultdict
 from pathlib import Path
 from statistics import fmean
-from typing import Any
 
 import numpy as np
 import pyvrp
 from pyvrp.exceptions import PenaltyBoundWarning
+from pyvrp.search import NeighbourhoodParams
+from pyvrp.stop import MaxRuntime
 
 import wcv
-from benchmarks.cpu_clock import as_if_idle
 from wcv.planning import warm_up
 from wcv.routing.metric import legs_m
 from wcv.site.presets import preset_site
 
-TUNED_ON = {"rd400-gen2-50"}  # Shown, but left out of the means.
-PRIZE_WEIGHT = 1000  # PyVRP trades prize against distance, and here only prize counts.
-SCALE = 1000  # PyVRP counts in whole numbers: these are thousandths, rounded up.
+TUNED_ON = {"rd400-gen2-50"}  # Left out.
+UNITS_PER_J = 1000  # PyVRP counts in whole numbers.
+# PyVRP trades prizes against distance, and puts a penalty on each unit by which a tour is too long.
+# Its default penalty starts at 50,000, and suits a prize that is worth this much distance.
+DEFAULT_PRIZE_J = 1000
+# Tuned, all the prizes together are worth ten times the rovers' range, so that short tours count
+# too. The penalty is at most four times what a unit can earn, so that it can cross its limits.
+TUNED_WORTH, TUNED_PENALTY = 10, 4
 
 
-def solved(
-    site: wcv.Site, clients: list[Any], vehicles: list[Any], scale: float, seconds: float, seed: int
-) -> Any:
-    """Locations are the site's devices, and a leg's distance and duration are both its energy."""
+def problem_of(site: wcv.Site, clients: list[pyvrp.Client]) -> pyvrp.ProblemData:
+    """PyVRP's distance stands for energy: that of a leg, and of filling the node at its start."""
     metric, points = wcv.Travel(site).metric, np.arange(len(site.devices))
     legs_j = site.rovers[0].move_j_per_m * np.array([legs_m(metric, at, points) for at in points])
-    legs = np.ceil(scale * legs_j).astype(np.int64)
-    data = pyvrp.ProblemData(
+    legs_j[: len(site.nodes)] += [[node.room_j / node.efficiency] for node in site.nodes]
+    np.fill_diagonal(legs_j, 0)
+    legs = np.ceil(UNITS_PER_J * legs_j).astype(np.int64)
+    teams = defaultdict(list)
+    for at, rover in enumerate(site.rovers):
+        teams[rover.place, int(UNITS_PER_J * rover.capacity_j)].append(len(site.nodes) + at)
+    return pyvrp.ProblemData(
         locations=[pyvrp.Location(*device.place) for device in site.devices],
         clients=clients,
-        depots=[pyvrp.Depot(location=len(site.nodes) + at) for at in range(len(vehicles))],
-        vehicle_types=vehicles,
+        depots=[pyvrp.Depot(location=depots[0]) for depots in teams.values()],
+        vehicle_types=[
+            pyvrp.VehicleType(len(depots), start_depot=at, end_depot=at, max_distance=capacity)
+            for at, ((_, capacity), depots) in enumerate(teams.items())
+        ],
         distance_matrices=[legs],
-        duration_matrices=[legs],
+        duration_matrices=[np.zeros_like(legs)],
     )
-    ends_s = time.process_time() + seconds
+
+
+def pyvrp_value(
+    site: wcv.Site, objective: str, is_tuned: bool, seconds: float, seed: int
+) -> float | None:
+    """For `reward` PyVRP chooses the nodes, and for `efficiency` it must fill them all."""
+    prizes, is_fleet = [node.full_prize for node in site.nodes], objective == "efficiency"
+    range_j = sum(rover.capacity_j for rover in site.rovers)
+    prize_j = TUNED_WORTH * range_j / sum(prizes) if is_tuned else DEFAULT_PRIZE_J
+    weight = 0 if is_fleet else round(UNITS_PER_J * prize_j)
+    clients = [
+        pyvrp.Client(location=at, prize=round(weight * prize), required=is_fleet)
+        for at, prize in enumerate(prizes)
+    ]
+    tuned = pyvrp.PenaltyParams(
+        max_penalty=TUNED_PENALTY * (1 if is_fleet else TUNED_WORTH), solutions_between_updates=100
+    )
+    params = pyvrp.SolveParams(
+        penalty=tuned if is_tuned else pyvrp.PenaltyParams(),
+        neighbourhood=NeighbourhoodParams(symmetric_proximity=not is_fleet),
+    )
     with warnings.catch_warnings(action="ignore", category=PenaltyBoundWarning):
-        result = pyvrp.solve(data, lambda _: time.process_time() > ends_s, seed, False)
-    return result.best if result.is_feasible() else None
-
-
-def pyvrp_reward(site: wcv.Site, seconds: float, seed: int) -> float | None:
-    rover, scale = site.rovers[0], 1 if site.distances == "rounded" else SCALE
-    weight = PRIZE_WEIGHT * scale
-    clients = [
-        pyvrp.Client(location=at, prize=int(weight * node.full_prize), required=False)
-        for at, node in enumerate(site.nodes)
-    ]
-    vehicles = [pyvrp.VehicleType(len(site.rovers), max_distance=int(scale * rover.capacity_j))]
-    best = solved(site, clients, vehicles, scale, seconds, seed)
-    return best and best.prizes() / weight
-
-
-def pyvrp_efficiency(site: wcv.Site, seconds: float, seed: int) -> float | None:
-    """Every node is filled. A rover's energy is its shift, and a charge a time of service."""
-    charges_j = [node.room_j / node.efficiency for node in site.nodes]
-    clients = [
-        pyvrp.Client(location=at, service_duration=int(np.ceil(SCALE * charge_j)))
-        for at, charge_j in enumerate(charges_j)
-    ]
-    vehicles = [
-        pyvrp.VehicleType(start_depot=at, end_depot=at, shift_duration=int(SCALE * r.capacity_j))
-        for at, r in enumerate(site.rovers)
-    ]
-    best = solved(site, clients, vehicles, SCALE, seconds, seed)
-    return best and sum(charges_j) / (sum(charges_j) + best.distance() / SCALE)
+        result = pyvrp.solve(
+            problem_of(site, clients), MaxRuntime(seconds), seed, collect_stats=False, params=params
+        )
+    if not result.is_feasible():
+        return None
+    if is_fleet:
+        charging_j = sum(node.room_j / node.efficiency for node in site.nodes)
+        return UNITS_PER_J * charging_j / result.best.distance()
+    return result.best.prizes() / weight
 
 
 def main() -> None:
@@ -84,8 +95,10 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     cases = [
-        ("OPLib" if path.suffix == ".oplib" else "Chao", path.stem, wcv.load_site(path))
+        ("OPLib" if file.suffix == ".oplib" else "Chao", file.stem, wcv.load_site(file))
         for path in arguments.files
+        for file in (sorted(path.iterdir()) if path.is_dir() else [path])
+        if file.stem not in TUNED_ON
     ]
     for seed in range(101, 101 + arguments.fleets):
         cases.append(("fleet", f"seed {seed}", preset_site("efficiency", seed=seed)))
@@ -93,23 +106,24 @@ def main() -> None:
     for family, name, site in cases:
         objective = "efficiency" if family == "fleet" else "reward"
         warm_up(objective)
-        with as_if_idle():
-            plan = wcv.plan(
-                site, objective=objective, time_limit_s=arguments.time_limit, seed=arguments.seed
-            )
-        peer = pyvrp_efficiency if family == "fleet" else pyvrp_reward
-        theirs = peer(site, arguments.pyvrp_time_limit, arguments.seed)
-        unfilled_j = sum(n.room_j for n in site.nodes) - wcv.evaluate(site, plan).delivered_j
-        print(
-            f"{family} {name}: best {plan.value:.5g} in {plan.seconds:.2f} s, "
-            f"{unfilled_j:z.0f} J unfilled; PyVRP {f'{theirs:.5g}' if theirs else 'found no plan'}",
-            flush=True,
+        plan = wcv.plan(
+            site, objective=objective, time_limit_s=arguments.time_limit, seed=arguments.seed
         )
-        if theirs and name not in TUNED_ON:
-            ratios[family].append(plan.value / theirs)
-    for family, each in ratios.items():
+        unfilled_j = sum(n.room_j for n in site.nodes) - wcv.evaluate(site, plan).delivered_j
+        line = f"{family} {name}: best {plan.value:.5g} in {plan.seconds:.2f} s"
+        line += f", {unfilled_j:z.0f} J unfilled" * (family == "fleet")
+        for peer in ("default", "tuned"):
+            theirs = pyvrp_value(
+                site, objective, peer == "tuned", arguments.pyvrp_time_limit, arguments.seed
+            )
+            line += f"; {peer} PyVRP {f'{theirs:.5g}' if theirs else 'found no plan'}"
+            if theirs:
+                ratios[family, peer].append(plan.value / theirs)
+        print(line, flush=True)
+    for (family, peer), each in ratios.items():
         print(
-            f"{family}: best over PyVRP is {fmean(each):.4f} on {len(each)}, least {min(each):.4f}"
+            f"{family}: best over {peer} PyVRP is {fmean(each):.4f} on {len(each)}, "
+            f"least {min(each):.4f}"
         )
 
 

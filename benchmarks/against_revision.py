@@ -1,7 +1,7 @@
-"""This tree's planner beside that of a git revision, on the same sites, in CPU time.
+"""This tree's planner beside that of a git revision, on the same sites, in turn.
 
-The two take turns, so a busy machine slows both alike. `cold` times a first plan with nothing
-compiled, `best` compares values and times, and `published` checks that the plans are the same.
+`cold` times a first plan with nothing compiled, by the wall clock and the CPU. `best` compares
+values and CPU times, and `published` checks that the plans are the same.
 """
 
 import argparse
@@ -147,7 +147,7 @@ def main() -> None:
         for objective in arguments.objectives:
             files = list(site_files(objective, arguments.seeds, scratch))
             if arguments.part == "cold":
-                cold(trees, objective, files[-1] if "reward" in objective else files[0])
+                cold(trees, objective, files[0])
             else:
                 {"best": best, "published": published}[arguments.part](planners, objective, files)
 

@@ -1,7 +1,8 @@
-"""How near `--bound` comes to the plan of `best`, and its CPU time against the search's.
+"""How near `--bound` comes to the plan of `best`, and its time against the search's.
 
 Give it site files, such as those of Chao, Golden and Wasil's team orienteering set or OPLib, or a
-folder of them. Without any, it makes sites from the objective's preset.
+folder of them. Without any, it makes sites from the objective's preset. Times are by the wall
+clock, so the machine should be idle.
 """
 
 import argparse
@@ -38,12 +39,12 @@ def with_rovers(site: wcv.Site, split: int, budget: float) -> wcv.Site:
 
 
 def measure(site: wcv.Site, objective: str) -> tuple[wcv.Plan, float, float]:
-    """The plan with its bound, and the CPU seconds of the search and of the proof."""
-    started_s = time.process_time()
+    """The plan with its bound, and the seconds of the search and of the proof."""
+    started_s = time.monotonic()
     plan = wcv.plan(site, objective=objective)
-    searched_s = time.process_time()
+    searched_s = time.monotonic()
     limit = prove_bound(site, plan, trust_its_own=True)
-    proof_s = time.process_time() - searched_s
+    proof_s = time.monotonic() - searched_s
     return plan.model_copy(update={"bound": limit}), searched_s - started_s, proof_s
 
 
@@ -71,7 +72,7 @@ def main() -> None:
             flush=True,
         )
     print(
-        f"gap: mean {fmean(gaps):.2%}, most {max(gaps):.2%}. "
+        f"gap: mean {fmean(gaps):.2%}, from {min(gaps):.2%} to {max(gaps):.2%}. "
         f"Time against the search's: mean {fmean(ratios):.1f}x, most {max(ratios):.1f}x"
     )
 

@@ -1,4 +1,6 @@
-"""The four papers' claims under each reading: papers.py rmes|reward|fleet|csco [SITES]
+"""The four papers' claims under each reading.
+
+    python -m benchmarks.papers rmes|reward|fleet|csco [SITES]
 
 It prints the tables of docs/figures/papers.md. Site number i is drawn and planned with seed i.
 """

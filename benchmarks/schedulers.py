@@ -6,7 +6,6 @@ The sites are those of `wcv new --seed 101` and onwards, which the searches were
 import argparse
 
 import wcv
-from benchmarks.cpu_clock import as_if_idle
 from wcv.cli.output import print_table
 from wcv.objectives.registry import BUILT_IN
 from wcv.site.presets import preset_site
@@ -21,16 +20,15 @@ def main() -> None:
     parser.add_argument("--bound", action="store_true")
     arguments = parser.parse_args()
     objective, seeds = BUILT_IN[arguments.objective], range(101, 101 + arguments.sites)
-    with as_if_idle():
-        results = [
-            wcv.compare(
-                preset_site(objective.preset, seed=seed),
-                objective=objective,
-                time_limit_s=arguments.time_limit,
-                bound=arguments.bound,
-            )
-            for seed in seeds
-        ]
+    results = [
+        wcv.compare(
+            preset_site(objective.preset, seed=seed),
+            objective=objective,
+            time_limit_s=arguments.time_limit,
+            bound=arguments.bound,
+        )
+        for seed in seeds
+    ]
     for figure in arguments.figure.split(","):
         rows = [
             [row[0].scheduler] + [f"{o.figures[figure]:.6g}" if o.plan else "no plan" for o in row]

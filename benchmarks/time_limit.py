@@ -1,14 +1,12 @@
 """How well `best` keeps a time limit, as each preset grows at the same density.
 
-It times the whole call of `wcv.plan`, by the CPU as if on two idle cores, or by the wall.
+It times the whole call of `wcv.plan` by the wall clock, so the machine should be idle.
 """
 
 import argparse
 import time
-from contextlib import nullcontext
 
 import wcv
-from benchmarks.cpu_clock import as_if_idle
 from wcv.objectives.registry import BUILT_IN
 from wcv.planning import warm_up
 from wcv.site.presets import preset_site
@@ -19,16 +17,14 @@ def main() -> None:
     parser.add_argument("--objectives", nargs="+", choices=BUILT_IN, default=list(BUILT_IN))
     parser.add_argument("--nodes", type=int, nargs="+", default=[150, 1500, 4000, 10_000])
     parser.add_argument("--time-limit", type=float, default=5)
-    parser.add_argument("--wall", action="store_true", help="for an idle machine")
     arguments = parser.parse_args()
     for objective in arguments.objectives:
         warm_up(objective)
         for nodes in arguments.nodes:
             site = preset_site(BUILT_IN[objective].preset, nodes=nodes, same_density=True)
-            with nullcontext() if arguments.wall else as_if_idle():
-                started_s = time.monotonic()
-                plan = wcv.plan(site, objective=objective, time_limit_s=arguments.time_limit)
-                share = (time.monotonic() - started_s) / arguments.time_limit
+            started_s = time.monotonic()
+            plan = wcv.plan(site, objective=objective, time_limit_s=arguments.time_limit)
+            share = (time.monotonic() - started_s) / arguments.time_limit
             late = [note for note in plan.notes if "time limit" in note]
             line = f"{objective}, {nodes} nodes: {share:.0%} of the limit, value {plan.value:.6g}"
             print(line, *late, flush=True)

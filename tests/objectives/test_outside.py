@@ -167,10 +167,19 @@ def test_a_faulty_scheduler_costs_only_its_own_row():
     def boasts(site):
         return charging(bound=80, a=80)
 
-    chosen = [raises, quits, forgets, boasts, "lef-full"]
+    def hoards(site):
+        raise MemoryError
+
+    chosen = [raises, quits, forgets, hoards, boasts, "lef-full"]
     *failed, sound = compare(SITE, schedulers=chosen, bound=True).rows()
     assert (sound["value"], sound["reason"]) == (175, None)
-    complaints = ["raised KeyError", "SystemExit", "returned NoneType", "a feasible plan has 175"]
+    complaints = [
+        "raised KeyError",
+        "SystemExit",
+        "returned NoneType",
+        "out of memory",
+        "plan has 175",
+    ]
     for row, complaint in zip(failed, complaints, strict=True):
         assert row["value"] is None
         assert complaint in row["reason"]

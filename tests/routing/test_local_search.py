@@ -1,16 +1,17 @@
 import numpy as np
 import pytest
 
-from tests.routing.helpers import checked_length, optimal_length
+from tests.routing.helpers import checked_length, distances, optimal_length
 from wcv.routing.local_search import improve_tour, search_tour
-from wcv.routing.metric import Metric, euclidean, rounded, tour_length
+from wcv.routing.metric import Metric, euclidean, tour_length
 
 
 def random_metric(kind, size, rng):
     if kind == "plane":
         return euclidean(rng.random((size, 2)))
     if kind == "ties":
-        return rounded(rng.integers(0, 5, (size, 2)))
+        grid = euclidean(rng.integers(0, 5, (size, 2)))
+        return grid._replace(table=distances(grid).round())
     if kind == "clusters":
         return euclidean(rng.choice(rng.random((3, 2)), size) + rng.normal(0, 0.002, (size, 2)))
     table = np.triu(rng.random((size, size)), 1)  # No triangle inequality.

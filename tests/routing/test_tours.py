@@ -110,3 +110,9 @@ def test_search_needs_no_model(batches):
 def test_an_unknown_method_is_named():
     with pytest.raises(InputError, match=r"'polish'.*polished"):
         TourSolver("polish")
+
+
+def test_a_table_is_copied_only_for_a_true_subset():
+    metric = Metric(np.zeros((3, 2)), distances(uniform(3)))
+    assert np.shares_memory(metric.subset([0, 1, 2]).table, metric.table)
+    assert metric.subset([2, 1, 0]).table[0, 1] == metric.table[2, 1]

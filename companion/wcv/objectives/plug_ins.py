@@ -39,6 +39,8 @@ def blaming(culprit: str) -> Iterator[None]:
         yield
     except WcvError:
         raise
+    except MemoryError as error:
+        raise WcvError(f"{culprit} ran out of memory") from error
     except (Exception, SystemExit) as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         raise WcvError(

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.spatial import KDTree, distance
+from scipy.spatial import KDTree
 
 from wcv.kernels import subroutine
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
 NOBODY = -1  # In place of the number of a point or a rover.
 
@@ -24,6 +25,8 @@ class Metric(NamedTuple):
 
     def subset(self, indices: ArrayLike) -> "Metric":
         chosen = np.asarray(indices, dtype=np.int64)
+        if np.array_equal(chosen, np.arange(len(self.xy))):
+            return self  # A large table may not fit in memory twice.
         table = self.table[np.ix_(chosen, chosen)] if self.table.size else self.table
         return Metric(self.xy[chosen], np.ascontiguousarray(table))
 
@@ -36,14 +39,6 @@ def euclidean(xy: ArrayLike) -> Metric:
     return Metric(np.array(xy, dtype=np.float64, order="C").reshape(-1, 2), np.empty((0, 0)))
 
 
-def rounded(xy: ArrayLike) -> Metric:
-    """TSPLIB's EUC_2D: every edge goes to the nearest integer."""
-    points = euclidean(xy).xy
-    table = distance.cdist(points, points)
-    table += 0.5
-    return Metric(points, np.floor(table, out=table))
-
-
 @subroutine
 def leg(metric: Metric, a: int, b: int) -> float:
     if metric.table.shape[0]:
@@ -54,7 +49,7 @@ def leg(metric: Metric, a: int, b: int) -> float:
 
 
 def legs_m(metric: Metric, starts: Indices | int, ends: Indices) -> Floats:
-    """What `leg` gives, for many pairs at once."""
+    """What `leg` gives, for many pairs at once, or from one point to many."""
     if metric.table.size:
         return np.asarray(metric.table[starts, ends])
     dx, dy = (metric.xy.take(ends, axis=0) - metric.xy.take(starts, axis=0)).T
@@ -65,11 +60,6 @@ def tour_length(metric: Metric, order: Indices) -> float:
     """The length of the closed tour, summed in order so that every machine gets the same."""
     before = np.concatenate((order[-1:], order[:-1]))
     return float(legs_m(metric, before, order).cumsum()[-1]) if len(order) else 0.0
-
-
-def distances_from(metric: Metric, point: int, others: Indices) -> Floats:
-    """One row of the metric, which is all that a large site has memory for."""
-    return legs_m(metric, point, others)
 
 
 def nearest(metric: Metric, count: int) -> Indices:

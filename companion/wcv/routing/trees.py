@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from wcv.routing.metric import Indices, Metric, distances_from
+from wcv.routing.metric import Indices, Metric, legs_m
 
 Edge = tuple[int, int]
 
@@ -15,7 +15,7 @@ def spanning_tree(metric: Metric, points: Indices) -> list[Edge]:
     gap_m, parent = np.full(len(outside), np.inf), np.zeros(len(outside), np.int64)
     edges, newest = [], 0
     while len(outside):
-        lengths_m = distances_from(metric, points[newest], points[outside])
+        lengths_m = legs_m(metric, points[newest], points[outside])
         parent[lengths_m < gap_m] = newest
         closest = np.minimum(gap_m, lengths_m, out=gap_m).argmin()
         newest = int(outside[closest])

@@ -7,12 +7,9 @@ not the depot, at least twice.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wcv.kernels import kernel, subroutine
-from wcv.routing.metric import Floats, Indices, Metric, leg
-
-Flags = NDArray[np.bool_]
+from wcv.routing.metric import Flags, Floats, Indices, Metric, leg
 
 VIOLATION = 1e-3
 _NOTHING = 1e-9

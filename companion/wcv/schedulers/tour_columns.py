@@ -10,14 +10,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import csgraph_from_dense, floyd_warshall
 
-from wcv.routing.metric import Floats, Indices, Metric, nearest
-from wcv.schedulers.connectivity import (
-    VIOLATION,
-    Duals,
-    Flags,
-    best_missing_edges,
-    violated_cuts,
-)
+from wcv.routing.metric import Flags, Floats, Indices, Metric, nearest
+from wcv.schedulers.connectivity import VIOLATION, Duals, best_missing_edges, violated_cuts
 from wcv.schedulers.program import Program
 from wcv.schedulers.proof_time import seconds_left
 from wcv.site.model import Site

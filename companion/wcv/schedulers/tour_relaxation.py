@@ -103,15 +103,15 @@ class TourRelaxation(Program):
         self._force((), 0.0)
         return Proof(max(closed, -parts[0][0]) if parts else closed, solution)
 
-    def _force(self, choices: Choices, fine: float) -> None:
-        """A column that must be 1 is fined for falling short, so no part is ever infeasible."""
+    def _force(self, choices: Choices, penalty: float) -> None:
+        """A column that must be 1 pays a penalty for falling short, so no part is infeasible."""
         for column, _ in self._forced:
             self.highs.changeColBounds(column, 0, 1)
             self.highs.changeColCost(column, self.gains[column])
         for column, taken in choices:
             self.highs.changeColBounds(column, 0, float(taken))
-            self.highs.changeColCost(column, self.gains[column] + fine * taken)
-        self.highs.changeObjectiveOffset(-fine * sum(taken for _, taken in choices))
+            self.highs.changeColCost(column, self.gains[column] + penalty * taken)
+        self.highs.changeObjectiveOffset(-penalty * sum(taken for _, taken in choices))
         self._forced = choices
 
     def _most_doubtful(self) -> int | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from wcv.errors import InputError
 from wcv.plans import Schedule, Visit
-from wcv.routing.metric import Floats, Indices, distances_from
+from wcv.routing.metric import Floats, Indices, legs_m
 from wcv.site.model import Site
 from wcv.site.travel import Travel
 
@@ -130,7 +130,7 @@ def _feasible_trips(site: Site) -> Trips:
     first_station = len(site.nodes) + len(site.rovers)
     columns = [(everyone[:0], everyone[:0], room_j[:0], room_j[:0], room_j[:0])]
     for at, station in enumerate(site.stations):
-        arrival_s = distances_from(metric, first_station + at, everyone) / speed_m_s
+        arrival_s = legs_m(metric, first_station + at, everyone) / speed_m_s
         charge_s = room_j / station.power_w
         slack_s = max_away_s - 2 * arrival_s - charge_s
         able = np.flatnonzero(slack_s >= -_ROUNDING * max_away_s)

@@ -7,10 +7,9 @@ pass through plans in which a rover has more stops than it can fill.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wcv.kernels import kernel, subroutine
-from wcv.routing.metric import NOBODY, Floats, Indices, distances_from, legs_m, nearest
+from wcv.routing.metric import NOBODY, Flags, Floats, Indices, legs_m, nearest
 from wcv.routing.point_set import point_set
 from wcv.schedulers.fleet.moves import order_pool, recreate, ruin
 from wcv.schedulers.fleet.problem import Fleet
@@ -18,8 +17,6 @@ from wcv.schedulers.fleet.scoring import LEDGER, MOST_GRADES, POINT, State, Weig
 from wcv.search.cooling import Cooling
 from wcv.search.randomness import Rng
 from wcv.search.tours import Driving, Records, record, tours_of
-
-Flags = NDArray[np.bool_]
 
 _NEIGHBOURS, _DEPOTS = 40, 3
 _SAME_JOULES = 1e-9  # Relative to the most that could be delivered.
@@ -52,7 +49,7 @@ def neighbours_of(fleet: Fleet) -> Indices:
     near, points = nearest(fleet.metric, _NEIGHBOURS), np.arange(len(fleet.metric.xy))
     if near.shape[1] == len(near) - 1:
         return np.ascontiguousarray(near)
-    away_m = [distances_from(fleet.metric, depot, points) for depot in points[fleet.node_count :]]
+    away_m = [legs_m(fleet.metric, depot, points) for depot in points[fleet.node_count :]]
     depots = fleet.node_count + np.argsort(np.transpose(away_m), kind="stable")[:, :_DEPOTS]
     return np.ascontiguousarray(np.hstack([near, depots]))
 

@@ -9,8 +9,8 @@ from wcv.evaluation import evaluate
 from wcv.objectives.efficiency import Efficiency
 from wcv.plans import Schedule
 from wcv.routing.local_search import shortened
-from wcv.routing.metric import Floats, Indices
-from wcv.schedulers.fleet.annealing import Annealing, Flags, Regime, Solution, neighbours_of
+from wcv.routing.metric import Flags, Floats, Indices
+from wcv.schedulers.fleet.annealing import Annealing, Regime, Solution, neighbours_of
 from wcv.schedulers.fleet.problem import Fleet, fill_in_order, fleet_of, tour_of, why_idle
 from wcv.schedulers.fleet.wandering import eight, ring
 from wcv.schedulers.interface import Options

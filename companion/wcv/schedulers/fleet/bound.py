@@ -12,7 +12,7 @@ from scipy import sparse
 from wcv.evaluation import evaluate
 from wcv.objectives.interface import TOLERANCE
 from wcv.plans import Plan
-from wcv.routing.metric import Floats, Indices, distances_from, nearest
+from wcv.routing.metric import Floats, Indices, legs_m, nearest
 from wcv.schedulers.connectivity import VIOLATION, violated_cuts
 from wcv.schedulers.fleet.problem import Fleet, fleet_of
 from wcv.schedulers.program import Program
@@ -50,10 +50,10 @@ def bound_by_neighbours(fleet: Fleet, delivered_j: float, detours: bool) -> floa
     """A quick limit: each stop takes half of its two shortest legs, and the thriftiest go first."""
     nodes = np.flatnonzero(fleet.room_j)
     near = nearest(fleet.metric, 2)
-    legs_m = np.array([distances_from(fleet.metric, node, near[node]) for node in nodes.tolist()])
+    near_m = np.array([legs_m(fleet.metric, node, near[node]) for node in nodes.tolist()])
     there_and_back = (near[nodes, 0] >= fleet.node_count) | detours
     moving_j = (
-        np.where(there_and_back, legs_m[:, 0], legs_m.mean(axis=1)) * fleet.move_j_per_m.min()
+        np.where(there_and_back, near_m[:, 0], near_m.mean(axis=1)) * fleet.move_j_per_m.min()
     )
     charging_j = (fleet.room_j / fleet.efficiency)[nodes]
     turn = np.argsort(moving_j / charging_j)
@@ -107,7 +107,7 @@ class _Relaxation:
         """
         fleet, points = self._fleet, len(self._visits)
         near = nearest(fleet.metric, max(_FEWEST_NEIGHBOURS, _EDGES // points))
-        near_m = np.array([distances_from(fleet.metric, at, near[at]) for at in range(points)])
+        near_m = np.array([legs_m(fleet.metric, at, near[at]) for at in range(points)])
         pairs = np.column_stack([np.repeat(np.arange(points), near.shape[1]), near.ravel()])
         ends, first = np.unique(np.sort(pairs), axis=0, return_index=True)
         lengths_m = near_m.ravel()[first][ends[:, 0] < fleet.node_count]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components, csgraph_from_dense, dijkstra
 
 from wcv.errors import InputError
-from wcv.routing.metric import Indices, distances_from
+from wcv.routing.metric import Indices, legs_m
 from wcv.schedulers.fleet.problem import Fleet
 
 _MOST_NODES = 3000  # The graph may join every pair.
@@ -20,7 +20,7 @@ class Hops:
                 f"longest_leg_m is for sites of up to {_MOST_NODES:,} nodes, not {count:,}"
             )
         points = np.arange(count + fleet.rover_count)
-        rows_m = [distances_from(fleet.metric, at, points) for at in range(len(points))]
+        rows_m = [legs_m(fleet.metric, at, points) for at in range(len(points))]
         self._legs_m = np.array(rows_m)
         self._legs_m[self._legs_m > longest_m] = np.inf
         # A tour lists only nodes, so no way leads through a depot.

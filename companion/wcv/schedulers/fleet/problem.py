@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wcv.plans import Stop, Tour
-from wcv.routing.metric import Floats, Indices, Metric, distances_from, floats, tour_length
+from wcv.routing.metric import Floats, Indices, Metric, floats, legs_m, tour_length
 from wcv.site.model import Node, Site
 from wcv.site.travel import Travel
 
@@ -44,7 +44,7 @@ class Fleet(NamedTuple):
 
     def within_range(self, rover: int, nodes: Indices) -> Indices:
         """Those that the rover could visit alone and still have something to give."""
-        away_m = distances_from(self.metric, self.depot(rover), nodes)
+        away_m = legs_m(self.metric, self.depot(rover), nodes)
         spare = 2 * away_m * self.move_j_per_m[rover] < self.capacity_j[rover]
         return np.extract(spare & (self.charge_limit_j[rover] > 0), nodes)
 

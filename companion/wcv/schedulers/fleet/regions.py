@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree, distance
 
-from wcv.routing.metric import Floats, Indices, Metric, distances_from
+from wcv.routing.metric import Floats, Indices, Metric, legs_m
 from wcv.routing.trees import spanning_tree
 from wcv.schedulers.fleet.problem import Fleet
 
@@ -66,7 +66,7 @@ def _tree_pieces(metric: Metric, nodes: Indices, count: int) -> Indices:
     """
     edges = spanning_tree(metric, nodes)
     order = [0, *(newest for _, newest in edges)]
-    edge_m = np.array([distances_from(metric, nodes[a], nodes[[b]])[0] for a, b in edges])
+    edge_m = np.array([legs_m(metric, nodes[a], nodes[[b]])[0] for a, b in edges])
     cuts = 1 + np.argsort(-edge_m, kind="stable")[: count - 1]
     labels = np.empty(len(nodes), dtype=np.int64)
     labels[order] = np.cumsum(np.isin(np.arange(len(nodes)), cuts))

@@ -10,7 +10,7 @@ import numpy as np
 from wcv.evaluation import evaluate
 from wcv.objectives.efficiency import Efficiency, EfficiencySettings
 from wcv.plans import Schedule, Tour
-from wcv.routing.metric import Floats, Indices, Metric, distances_from
+from wcv.routing.metric import Floats, Indices, Metric, legs_m
 from wcv.routing.tours import TourSolver
 from wcv.schedulers.fleet.hops import Hops
 from wcv.schedulers.fleet.loops import christofides, nearest_neighbour
@@ -142,7 +142,7 @@ class _Round:
         """The loop through the depot, which takes the nearer cluster, and the other if any."""
         metric, depot = self.fleet.metric, self.fleet.depot(self.rover)
         clusters = [np.intersect1d(cluster, nodes) for cluster in self.region]
-        clusters.sort(key=lambda each: distances_from(metric, depot, each).min(initial=np.inf))
+        clusters.sort(key=lambda each: legs_m(metric, depot, each).min(initial=np.inf))
         weighted = self.settings.node_weights
         far = self._loop(clusters[1], weighted) if len(clusters) > 1 else nodes[:0]
         return self._loop_from_depot(clusters[0], weighted), far
@@ -155,7 +155,7 @@ class _Round:
             return points
         if self.settings.tours == "solver":
             return points[self.solver.solve(self.fleet.metric.subset(points))]
-        edges_m = np.array([distances_from(self.fleet.metric, at, points) for at in points])
+        edges_m = np.array([legs_m(self.fleet.metric, at, points) for at in points])
         if weighted:
             halves_m = self._node_weights_m(points, edges_m) / 2
             edges_m += halves_m + halves_m[:, None]
@@ -177,7 +177,7 @@ def _tied(metric: Metric, home: Indices, far: Indices) -> Indices:
     """Follow `home` to the knot, cross it, go round `far`, cross back, and finish `home`."""
     if not len(home) or not len(far):
         return np.concatenate((home, far))
-    leave = int(np.argmin([distances_from(metric, node, far).min() for node in home]))
-    far = np.roll(far, -int(distances_from(metric, home[leave], far).argmin()))
+    leave = int(np.argmin([legs_m(metric, node, far).min() for node in home]))
+    far = np.roll(far, -int(legs_m(metric, home[leave], far).argmin()))
     closed = np.append(far, far[0]) if len(far) > 1 else far
     return np.concatenate((home[: leave + 1], closed, home[leave:]))

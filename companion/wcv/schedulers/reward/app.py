@@ -13,7 +13,7 @@ from wcv.objectives.partial_reward import PartialRewardSettings
 from wcv.plans import Schedule
 from wcv.routing.metric import Floats
 from wcv.schedulers.interface import Options
-from wcv.schedulers.reward.bound import Candidates, all_candidates, prove
+from wcv.schedulers.reward.bound import all_candidates, prove
 from wcv.schedulers.reward.offers import ROUNDING, Offers, Route
 from wcv.schedulers.reward.orienteering import Orienteering
 from wcv.schedulers.reward.portions import (
@@ -25,6 +25,7 @@ from wcv.schedulers.reward.portions import (
     rover_by_rover,
     schedule_of,
 )
+from wcv.schedulers.reward.relaxation import Candidates
 from wcv.schedulers.reward.search import default_moves, search, within
 from wcv.site.model import Site
 

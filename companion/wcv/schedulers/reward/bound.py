@@ -9,12 +9,11 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from wcv.plans import Plan
-from wcv.routing.metric import Floats, Indices, distances_from, euclidean, legs_m, nearest
+from wcv.routing.metric import Floats, Indices, euclidean, legs_m, nearest
 from wcv.schedulers.proof_time import seconds_left
 from wcv.schedulers.reward.exact import exact_routes
 from wcv.schedulers.reward.offers import ROUNDING, Offers, Route
-from wcv.schedulers.reward.relaxation import TANGENTS, RewardRelaxation
-from wcv.schedulers.reward.relaxation import Candidates as Candidates
+from wcv.schedulers.reward.relaxation import TANGENTS, Candidates, RewardRelaxation
 from wcv.schedulers.reward.route_pricing import Team, bound_by_routes
 from wcv.schedulers.tour_columns import FEW_STOPS, can_add_short_cuts, teams_of, with_short_cuts
 from wcv.site.model import Site
@@ -89,7 +88,7 @@ def _pooled(offers: Offers, teams: list[list[int]]) -> list[Candidates]:
 def _team(offers: Offers, choices: Candidates) -> Team:
     """Half of each stop's charge is added to the leg on either side of it."""
     points = offers.points(choices.rover, choices.nodes)
-    table_m = np.array([distances_from(offers.metric, point, points) for point in points])
+    table_m = np.array([legs_m(offers.metric, point, points) for point in points])
     half_j = np.append(0, choices.need_j) / 2
     cost_j = table_m * offers.move_j_per_m[choices.rover] + np.add.outer(half_j, half_j)
     budget_j = float(offers.budget_j[choices.rover]) * (1 + 2 * ROUNDING)

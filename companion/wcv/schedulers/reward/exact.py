@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wcv.routing.metric import Floats, Indices, distances_from
+from wcv.routing.metric import Floats, Indices, legs_m
 from wcv.schedulers.reward.offers import ROUNDING, Offers, Route
 
 _MOST_SETS = 2**12  # Over all the rovers.
@@ -27,7 +27,7 @@ class _ShortestTours:
     def __init__(self, offers: Offers, rover: int, nodes: Indices) -> None:
         self._offers, self._rover, self._nodes = offers, rover, nodes
         points, sets = offers.points(rover, nodes), np.arange(1 << len(nodes))
-        table_m = np.array([distances_from(offers.metric, point, nodes) for point in points])
+        table_m = np.array([legs_m(offers.metric, point, nodes) for point in points])
         self._home_m, self._leg_m = table_m[0], table_m[1:]
         bits = 1 << np.arange(len(nodes))
         self._holds = sets[:, None] & bits > 0

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wcv.plans import Schedule, Stop, Tour
-from wcv.routing.metric import Floats, Indices, Metric, distances_from
+from wcv.routing.metric import Floats, Indices, Metric, legs_m
 from wcv.schedulers.reward.water_filling import split_j
 from wcv.site.model import Site
 from wcv.site.travel import Travel
@@ -102,7 +102,7 @@ class Offers:
         count = len(self.site.nodes)
         if self.site.distances == "rounded":
             return _shortest_paths_m(self.metric, depot)[:count]
-        return distances_from(self.metric, depot, np.arange(count))
+        return legs_m(self.metric, depot, np.arange(count))
 
     def _take_free_prizes(self) -> float:
         """A full node on a depot, such as OPLib's own, costs nothing. It becomes the first stop."""

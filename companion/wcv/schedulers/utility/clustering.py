@@ -4,7 +4,7 @@ import numpy as np
 
 from wcv.errors import InfeasibleError
 from wcv.plans import Schedule
-from wcv.routing.metric import Floats, Indices, distances_from
+from wcv.routing.metric import Floats, Indices, legs_m
 from wcv.routing.tours import TourSolver
 from wcv.schedulers.interface import Options
 from wcv.schedulers.utility.problem import Problem, Solution, totals
@@ -41,7 +41,7 @@ def _heads(problem: Problem, cluster: Indices, nodes: Indices) -> Indices:
 def _nearest_rovers(problem: Problem, heads: Indices) -> Indices:
     """Among the rovers that can afford the trip, where there is one."""
     depots = problem.depots.tolist()
-    away_m = np.array([distances_from(problem.metric, depot, heads) for depot in depots])
+    away_m = np.array([legs_m(problem.metric, depot, heads) for depot in depots])
     too_far = np.array([~np.isin(heads, problem.candidates(rover)) for rover in problem.rovers])
     return np.asarray(np.lexsort((away_m, too_far), axis=0)[0])
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wcv.plans import Schedule, Stop, Tour, Transfer
-from wcv.routing.metric import Floats, Indices, distances_from, floats, tour_length
+from wcv.routing.metric import Floats, Indices, floats, legs_m, tour_length
 from wcv.schedulers.utility.wiring import Wiring, spread_from, wiring_of
 from wcv.site.model import Site
 from wcv.site.travel import Travel
@@ -71,7 +71,7 @@ class Problem:
     def candidates(self, rover: int) -> Indices:
         """The nodes that the rover can drive to and back from, and do some good at."""
         nodes = np.flatnonzero(self.reachable & (self.component_need_j > 0))
-        away_m = distances_from(self.metric, self.depots[rover], nodes)
+        away_m = legs_m(self.metric, self.depots[rover], nodes)
         affordable = 2 * away_m * self.move_j_per_m[rover] < self.budget_j[rover]
         return np.asarray(nodes[affordable & (self.limit_j[rover] > 0)])
 
