@@ -9,8 +9,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any, get_args
 
-from pydantic import ValidationError
-
 from wcv.errors import InfeasibleError, InputError, WcvError, did_you_mean
 from wcv.evaluation import check_bound, evaluate
 from wcv.kernel_cache import compiled_s
@@ -21,6 +19,8 @@ from wcv.plans import Plan, Schedule
 from wcv.schedulers.interface import Options, Scheduler, Tsp
 from wcv.schedulers.proof_time import proving_within
 from wcv.schedulers.registry import ObjectiveChoice, SchedulerChoice, find_scheduler
+from wcv.site.complaints import validated
+from wcv.site.limits import check_seed
 from wcv.site.model import Site
 
 _WARM_UP_NODES = 6, 17  # The smaller is solved exactly, and the larger by search.
@@ -152,8 +152,7 @@ def check_options(tsp: str, time_limit_s: float | None, seed: int) -> None:
         raise InputError(f"tsp is one of {', '.join(get_args(Tsp))}, not {tsp!r}")
     if time_limit_s is not None and not 0 < time_limit_s < math.inf:
         raise InputError(f"the time limit is a positive number of seconds, not {time_limit_s:g}")
-    if not 0 <= seed < 2**31:
-        raise InputError(f"the seed is a whole number from 0 to {2**31 - 1}, not {seed}")
+    check_seed(seed)
 
 
 def checked_settings(objective: Objective, given: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -165,8 +164,6 @@ def checked_settings(objective: Objective, given: Mapping[str, Any] | None) -> d
                 f"{objective.name} has no setting {name!r}.{did_you_mean(name, known)} {choices}"
             )
     try:
-        return objective.settings(**given or {}).model_dump(exclude_unset=True)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        culprit = f"the setting {fault['loc'][0]}" if fault["loc"] else "the settings"
-        raise InputError(f"{culprit}: {fault['msg'].lower()}") from None
+        return validated(objective.settings, given or {}).model_dump(exclude_unset=True)
+    except InputError as error:
+        raise InputError(f"the setting {error}") from None

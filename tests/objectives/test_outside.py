@@ -109,7 +109,7 @@ def test_an_objectives_settings_are_checked_and_reach_its_schedulers(tmp_path):
         return commands.wcv("plan", tmp_path / "lab.toml", "--scheduler", "dose", "--set", text)
 
     assert "worst-shortfall 88 by dose" in run("dose_j=7").out
-    assert "the setting dose_j: input should be greater than 0" in run("dose_j=0").err
+    assert "the setting dose_j should be greater than 0" in run("dose_j=0").err
     assert "Did you mean 'dose_j'?" in run("dose=7").err
     assert "takes NAME=VALUE" in run("7").err
 
