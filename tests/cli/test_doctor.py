@@ -8,7 +8,7 @@ from tests.access.test_rights import make_secrets
 from tests.brokers import Mosquitto, free_port
 from tests.commands import wcv
 from tests.transports.helpers import FakeBoard, Visitor
-from wcv.transports.broker import EmbeddedBroker
+from wcv.transports.broker import OwnBroker
 
 
 @pytest.fixture(autouse=True)
@@ -70,7 +70,7 @@ def test_an_open_a_busy_and_a_dead_broker_are_told_apart(mosquitto):
 def test_the_sites_login_is_tried_without_evicting_the_daemon(tmp_path):
     secrets = make_secrets(tmp_path)
     with (
-        EmbeddedBroker(secrets=secrets, tls=True) as broker,
+        OwnBroker(secrets=secrets, tls=True) as broker,
         closing(Visitor(broker.address, secrets.daemon)) as daemon,
     ):
         url = broker.address.url
