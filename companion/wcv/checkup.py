@@ -225,15 +225,11 @@ def _delivery(address: BrokerAddress) -> Finding:
     """A broker drops in silence what its rules forbid. So stop a device that nobody has."""
     topic = topics.topic(topics.TO, f"@doctor-{uuid.uuid4().hex}", "stop")
     arrived = threading.Event()
-    deadline_s = time.monotonic() + _BROKER_PATIENCE_S
     with closing(MqttTransport(address, [topic])) as link:
-        connected = threading.Event()
-        link.start(lambda *_: arrived.set(), connected.set)
-        while not connected.wait(0.05) and time.monotonic() < deadline_s:
-            try:
-                link.check()
-            except WcvError as refusal:
-                return Finding("fault", "delivery", str(refusal), _RULES)
+        try:
+            link.connect(lambda *_: arrived.set())
+        except WcvError as refusal:
+            return Finding("fault", "delivery", str(refusal), _RULES)
         link.publish(topic, b"{}")
         if arrived.wait(_DELIVERY_S):
             return Finding("ok", "delivery", f"{address} delivers this login's stops")

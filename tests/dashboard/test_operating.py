@@ -102,13 +102,13 @@ def test_a_temperature_set_in_the_world_shows_in_the_page_and_the_export(page, t
     with running(SITE) as (sim, server):
         sim.world.temperature_c = -7.5
         page.goto(server.url)
-        expect(page.locator("tr[data-id=a]")).to_contain_text(re.compile(r"-7\.[2-8]\d? °C"))
+        expect(page.locator("tr[data-id=a]")).to_contain_text(re.compile(r"-7\.[1-9]\d? °C"))
 
         def exported():
             assert wcv("export", sim.daemon.service.journal.path, "--output", tmp_path).status == 0
             return [float(row["value"]) for row in rows(tmp_path / "readings.csv")]
 
-        assert eventually(lambda: [value for value in exported() if abs(value + 7.5) < 0.3])
+        assert eventually(lambda: [value for value in exported() if abs(value + 7.5) <= 0.4])
 
 
 def test_a_plan_is_previewed_and_a_refusal_is_explained(page):

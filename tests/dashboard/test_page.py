@@ -8,6 +8,8 @@ from playwright.sync_api import expect
 
 from tests.dashboard.helpers import (
     MARKUP,
+    ON_REQUEST,
+    ask,
     eventually,
     record_a_round,
     report_line,
@@ -15,9 +17,13 @@ from tests.dashboard.helpers import (
     small_site,
     static_server,
 )
+from tests.sites import node, site_of
+from wcv.daemon.events import Reloaded
 from wcv.dashboard.guard import Guard
 from wcv.dashboard.recording import Recording
 from wcv.dashboard.server import Server
+from wcv.logs.recorder import Recorder
+from wcv.sim.simulation import Setup, Simulation
 from wcv.site.rig import bench_site
 
 NAMES = "tbody tr:visible td:first-child"
@@ -170,3 +176,19 @@ def test_a_recording_is_scrubbed_both_ways_and_played(page, tmp_path):
         page.select_option("#speed", "100")
         page.click("#play")
         expect(page.locator("#state")).to_have_text("Idle")
+
+
+def test_a_recording_shows_the_devices_from_before_and_after_an_edit(page, tmp_path):
+    before, after = (site_of([node(name, 1, 0)]) for name in ("old", "new"))
+    with Simulation(before, Setup(ON_REQUEST), [Recorder(tmp_path / "log")]) as sim:
+        sim.timeline.run_for(10_000)
+        sim.daemon.obey(Reloaded(after))
+        sim.timeline.run_for(10_000)
+    with Server(Recording(tmp_path / "log")) as server:
+        page.goto(server.url)
+        for key, name in (("Home", "old"), ("End", "new")):
+            page.locator("#time").press(key)
+            page.locator(NAMES).get_by_text(name).click()
+            expect(page.locator("#tip")).to_contain_text(name)
+            assert ask(server, "GET", f"/api/history?device={name}")[0] == 200
+            page.evaluate("new Promise(requestAnimationFrame)")  # The map has been drawn.

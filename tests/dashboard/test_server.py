@@ -18,13 +18,13 @@ from wcv.site.rig import BENCH_FILE
 
 class Obedient:
     def __init__(self):
-        self.wishes = []
+        self.requests = []
 
     def control(self, method, route, body):
         return control.answer(self, method, route, body)
 
     def obey(self, request):
-        self.wishes.append((request.action, request.device))
+        self.requests.append((request.action, request.device))
 
     def describe(self, *_):
         return {}
@@ -63,7 +63,7 @@ def server():
 def test_only_this_machine_or_a_token_may_act(server, required, headers, status):
     server.guard = Guard("secret", token_required=required)
     assert ask(server, "POST", "/api/resume", **headers)[0] == status
-    assert server.source.wishes == [("resume", None)] * (status == 200)
+    assert server.source.requests == [("resume", None)] * (status == 200)
 
 
 def test_reading_takes_the_token_too_but_the_page_itself_holds_no_secret(server):
@@ -96,14 +96,14 @@ def test_only_loopback_goes_without_a_token(server):
 )
 def test_a_bad_request_is_explained_and_does_nothing(server, method, path, body, status, words):
     answered, content, _ = ask(server, method, path, body)
-    assert (answered, server.source.wishes) == (status, [])
+    assert (answered, server.source.requests) == (status, [])
     assert words in content["error"]
 
 
 def test_a_stop_needs_no_sound_body_and_placed_names_its_vehicle(server):
     ask(server, "POST", "/api/stop", "{")
     ask(server, "POST", "/api/placed", '{"device": "r0"}')
-    assert server.source.wishes == [("stop", None), ("placed", "r0")]
+    assert server.source.requests == [("stop", None), ("placed", "r0")]
 
 
 def test_a_long_file_is_compressed_for_those_who_accept_it(server):

@@ -3,17 +3,18 @@
 import json
 import subprocess
 import sys
+from contextlib import closing
 
 import pytest
 
 from tests.sim.rigs import cooperative_site, one_round, played
+from tests.transports.helpers import Visitor
+from wcv.access.address import BrokerAddress
 
 
-@pytest.mark.parametrize("broker", ["embedded", "mosquitto"])
-def test_the_demo_carries_energy_over_two_hops(broker, request):
-    options = ["--broker", request.getfixturevalue(broker).url] if broker == "mosquitto" else []
+def test_the_demo_carries_energy_over_two_hops():
     done = subprocess.run(
-        [sys.executable, "-m", "wcv", "demo", "--json", "--speed", "12", *options],
+        [sys.executable, "-m", "wcv", "demo", "--json", "--speed", "12"],
         capture_output=True,
         text=True,
         timeout=280,
@@ -26,10 +27,13 @@ def test_the_demo_carries_energy_over_two_hops(broker, request):
     assert result["nodes"]["n2"]["energy_j"] == pytest.approx(16 + 7, abs=1)
 
 
-def test_a_small_cooperative_round():
-    result, _ = played(
-        cooperative_site(3, 3, 5), one_round("csco", "cost"), runtime="micropython", speed=12
-    )
+def test_a_small_cooperative_round_on_mosquitto_keeps_to_its_sites_topics(mosquitto):
+    site = cooperative_site(3, 2, 3).model_copy(update={"topic_prefix": "east"})
+    broker = BrokerAddress.parse(mosquitto.url)
+    with closing(Visitor(broker).subscribe("#")) as bystander:
+        setup = {"runtime": "micropython", "broker": broker, "speed": 12}
+        result, _ = played(site, one_round("csco", "cost"), **setup)
+        assert {topic.partition("/")[0] for topic, _, _ in bystander.heard()} == {"east"}
     assert result["violations"] == []
     # A busy computer delays leases, and a station then pauses within its window.
     assert result["measured_value"] == pytest.approx(result["planned_value"], rel=0.15)

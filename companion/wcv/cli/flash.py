@@ -132,6 +132,7 @@ def _flash_board(
     from rich.progress import Progress
 
     from wcv.flashing import bundle, install
+    from wcv.flashing.bundles import SOURCE
     from wcv.flashing.identity import check_suits, identify
     from wcv.flashing.repl import connect
 
@@ -142,7 +143,7 @@ def _flash_board(
         with connect(port, settings["board"], after_image=after_image) as repl:
             chip = identify(repl)
             check_suits(repl, chip, settings)
-            if firmware.mpy not in (0, chip.mpy):
+            if firmware.mpy not in (SOURCE, chip.mpy):
                 firmware = bundle(settings, chip.mpy)
             slot = install.install(
                 repl,

@@ -43,12 +43,10 @@ class History:
         self.take_site(site)
 
     def take_site(self, site: Site) -> None:
-        """Devices that stay in an edited site keep their lines."""
+        """An edit loses no line, since a recording can go back to a device that has left."""
         most_rows = max(40, min(4000, _ROWS_IN_ALL // (len(site.devices) or 1)))
         self._capacities_j = {each.id: getattr(each, "capacity_j", 0) for each in site.devices}
-        self._series = {
-            device.id: self._series.get(device.id) or Series(most_rows) for device in site.devices
-        }
+        self._series = {device.id: Series(most_rows) for device in site.devices} | self._series
         self._nodes = [node.id for node in site.nodes]
         self._many = len(self._nodes) > _MOST_LINES
 

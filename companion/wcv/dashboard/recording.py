@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from wcv.daemon.core import Core
-from wcv.daemon.events import Note
+from wcv.daemon.events import Note, Reloaded
 from wcv.dashboard.scene import Scene
 from wcv.dashboard.watch import Watch
 from wcv.errors import InputError
@@ -28,6 +28,8 @@ class _Frame(NamedTuple):
 
 
 class Recording:
+    """A site that was edited during the log is drawn as it ended."""
+
     def __init__(self, log: Path, site: Site | None = None) -> None:
         self._frames: list[_Frame] = []
         self._step_s = _FINEST_S
@@ -42,6 +44,8 @@ class Recording:
                 core = replay.core
             at_s = replay.now_ms / 1000
             self._watch.observe(at_s, item)
+            if isinstance(item, Reloaded):
+                self._scene = Scene(item.site)
             news = news or isinstance(item, Note)
             stride = 1 if news or core.in_round else _IDLE_STRIDE
             if not self._frames or at_s - self._frames[-1].at_s >= stride * self._step_s:

@@ -177,18 +177,10 @@ class Simulation:
                 self.world.judge.note_published(topic, payload)
             self.network.publish(topic, payload)
 
-        connected: list[bool] = []
-        bridge.start(
-            lambda topic, payload, _: self.timeline.post(partial(pass_down, topic, payload)),
-            lambda: connected.append(True),
+        bridge.connect(
+            lambda topic, payload, _: self.timeline.post(partial(pass_down, topic, payload))
         )
         self.network.start(lambda topic, payload, _: bridge.publish(topic, payload), lambda: None)
-        deadline_s = time.monotonic() + 10
-        while not connected:
-            bridge.check()
-            if time.monotonic() > deadline_s:
-                raise WcvError(f"no broker answers at {address}")
-            time.sleep(0.01)
 
     def _add_chips(self, address: BrokerAddress | None) -> None:
         world = self.world

@@ -4,6 +4,7 @@ import logging
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 from typing import Self
 
@@ -42,6 +43,7 @@ class TrackerProcess:
     def _keep_running(self) -> None:
         wait_s = _FIRST_WAIT_S
         while not self._closing.is_set():
+            started_s = time.monotonic()
             # The pipe closes however the daemon dies, and the child then lets go of the camera.
             with subprocess.Popen(
                 self._command,
@@ -52,6 +54,8 @@ class TrackerProcess:
                 while child.poll() is None and not self._closing.wait(0.2):
                     pass
                 child.kill()
+            if time.monotonic() - started_s > _LONGEST_WAIT_S:
+                wait_s = _FIRST_WAIT_S
             if not self._closing.is_set():
                 log.warning("The tracker has ended, and starts again in %g s.", wait_s)
                 self._closing.wait(wait_s)

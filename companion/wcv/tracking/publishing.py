@@ -1,7 +1,5 @@
 """The tracker's own connection to the broker."""
 
-import threading
-import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -9,11 +7,8 @@ from pathlib import Path
 
 from wcv.access.address import BrokerAddress
 from wcv.access.secrets import Secrets, secrets_path
-from wcv.errors import WcvError
 from wcv.site.model import Site
 from wcv.transports.mqtt import MqttTransport
-
-_CONNECT_S = 10.0
 
 
 @contextmanager
@@ -26,11 +21,5 @@ def connected(site_file: Path, site: Site, address: BrokerAddress) -> Iterator[M
         # On a computer of its own, new passwords would not be the broker's.
         address = replace(address, prefix=site.topic_prefix)
     with closing(MqttTransport(address, filters=())) as link:
-        ready = threading.Event()
-        link.start(lambda *_: None, ready.set)
-        deadline_s = time.monotonic() + _CONNECT_S
-        while not ready.wait(0.05):
-            link.check()
-            if time.monotonic() > deadline_s:
-                raise WcvError(f"no broker answers at {address}")
+        link.connect()
         yield link

@@ -25,7 +25,7 @@ from wcv_protocol.topics import MAX_TOPIC_LENGTH
 DEVICE_TOPICS = (topics.every_device(topics.FROM), topics.every_device(topics.SEEN))
 KEEPALIVE_S = 20  # The answer to a ping waits behind any backlog of reports.
 _RETRY_S: Any = 0.1, 1.0  # First and longest. paho declares whole seconds, but takes fractions.
-_GOODBYE_S = 2.0
+_CONNECT_S, _GOODBYE_S = 10.0, 2.0
 # Two clients with one login throw each other off the broker as fast as they can reconnect.
 _TWIN_LOSSES = 4
 _TWIN_WINDOW_S = 5.0
@@ -55,6 +55,16 @@ class MqttTransport:
     def start(self, deliver: Deliver, on_connect: Callable[[], None]) -> None:
         self._deliver, self._announce = deliver, on_connect
         self._open()
+
+    def connect(self, deliver: Deliver = lambda *_: None) -> None:
+        """Like `start`, but waits for the link. Raises WcvError for a refusal or a silence."""
+        connected = threading.Event()
+        self.start(deliver, connected.set)
+        deadline_s = time.monotonic() + _CONNECT_S
+        while not connected.wait(0.01):
+            self.check()
+            if time.monotonic() > deadline_s:
+                raise WcvError(f"no broker answers at {self.address}")
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         client = self._client

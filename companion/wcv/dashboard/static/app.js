@@ -1,4 +1,4 @@
-// Keeps the page up to date with the server, and passes on the operator's wishes.
+// Keeps the page up to date with the server, and passes on the operator's commands.
 
 import { Refusal, act, get, takeTokenFromAddress, useToken } from "./api.js";
 import { EnergyChart } from "./chart.js";
@@ -18,7 +18,7 @@ const main = document.querySelector("main");
 const map = new SiteMap(choose);
 const table = new DeviceTable(choose);
 const chart = new EnergyChart();
-const commands = new Commands(wish);
+const commands = new Commands(send);
 const scrubber = new Scrubber(refresh);
 
 let scene = null;
@@ -27,7 +27,7 @@ let history = null;
 let historyDueMs = 0;
 let chosen = null;
 let target = null;
-let failedWish = "";
+let failure = "";
 let wanted = false;
 let wake = () => {};
 
@@ -115,8 +115,8 @@ function stopText() {
 function showState(state, tone = "", warning = "") {
   setText(byId("state"), state);
   byId("state").className = `pill ${tone}`;
-  setText(byId("alert"), `${warning} ${failedWish}`.trim());
-  byId("alert").hidden = !(failedWish || warning);
+  setText(byId("alert"), `${warning} ${failure}`.trim());
+  byId("alert").hidden = !(failure || warning);
 }
 
 function showFailure(error) {
@@ -131,14 +131,14 @@ function showFailure(error) {
   }
 }
 
-async function wish(action, body) {
+async function send(action, body) {
   let answer = null;
   try {
     answer = await act(action, body);
-    failedWish = "";
+    failure = "";
   } catch (error) {
     const why = error instanceof Refusal ? error.message : "wcv does not answer";
-    failedWish =
+    failure =
       action === "stop"
         ? `The stop was not confirmed: ${why}. Press the stop button on each vehicle.`
         : `Not done (${action}): ${why.replace(/\.$/, "")}.`;
@@ -167,9 +167,9 @@ async function follow() {
   }
 }
 
-byId("stop").onclick = () => wish("stop");
-byId("plan").onclick = () => wish("plan");
-byId("resume").onclick = () => confirm("Vehicles may move at once. Resume?") && wish("resume");
+byId("stop").onclick = () => send("stop");
+byId("plan").onclick = () => send("plan");
+byId("resume").onclick = () => confirm("Vehicles may move at once. Resume?") && send("resume");
 byId("span").onchange = refreshHistory;
 byId("sign-in").onsubmit = (event) => {
   event.preventDefault();

@@ -207,7 +207,8 @@ export class SiteMap {
     pen.textAlign = "center";
     const markers = [];
     for (const device of this.#devices) {
-      const { reachable, radius_m: bodyM } = this.#homes.get(device.id);
+      // A recording may show a device that a later edit took out of the site.
+      const { reachable = true, radius_m: bodyM } = this.#homes.get(device.id) ?? {};
       const style = { radius, reachable, chosen: device.id === this.#chosen };
       this.#at(pen, device, (point) => {
         const covers = (marker) => isNode(marker.device) && distance(marker.point, point) < radius;

@@ -76,7 +76,7 @@ function roundItem(round) {
     make("b", "", `Round ${round.number}`),
     ...bar("bar-planned", round.planned_value),
     make("small", "", round.phase ?? round.cause),
-    ...bar("bar-measured", round.metered_value),
+    ...bar("bar-metered", round.metered_value),
     ...(round.error ? [make("p", "error", round.error)] : []),
   );
 }
