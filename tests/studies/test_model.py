@@ -148,6 +148,12 @@ def test_a_drive_goes_round_a_keep_out_area():
     )
 
 
+def test_a_drive_is_as_long_as_its_route_whatever_a_table_of_distances_says():
+    table = {"distances": "rounded", "distance_table_m": [[0, 9000], [9000, 0]]}
+    field = site(node("depot", 0), node("a", 10, energy_j=30, drain_w=0.001), **table)
+    assert lifetime(field, policy="njnp", days=0.01).driven_m == pytest.approx(20)
+
+
 @pytest.mark.parametrize(
     ("order", "complaint"),
     [

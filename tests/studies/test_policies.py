@@ -156,6 +156,24 @@ def test_best_rests_when_the_load_is_light_and_feeds_by_cable():
     assert best.driven_m < 1.5 * edf.driven_m
 
 
+@pytest.mark.parametrize(
+    "barrier",
+    [
+        {"keep_out": [{"corners": [[12, -5], [18, -5], [18, 5], [12, 5]]}]},
+        {"floor": [[-1, -9], [21, -9], [21, 1], [18, 1], [18, -5], [12, -5], [12, 1], [-1, 1]]},
+    ],
+    ids=["keep-out", "floor"],
+)
+def test_best_stands_only_where_a_rover_may_drive(barrier):
+    """The spots that would charge both nodes at once are barred."""
+    law = {"alpha_w_m2": 4500, "beta_m": 30, "range_m": 6}
+    nodes = node("a", 10, drain_w=4), node("b", 20, drain_w=4)
+    field = site(*nodes, rover={"speed_m_s": 5}, distant_charging=law, **barrier)
+    result = lifetime(field, days=days(100))
+    assert result.first_death_s > 25
+    assert not any(12 < x < 18 for x in stops(result))
+
+
 def test_best_revives_dead_nodes_and_repeats_from_its_seed():
     field = site(*(node(f"n{at}", at, energy_j=0, drain_w=0.3) for at in range(1, 9)))
     first, again = (lifetime(field, days=0.02, seed=3) for _ in range(2))

@@ -38,7 +38,9 @@ class ChargingModel:
         )
         low_j = np.maximum([node.low_j for node in nodes], self.revive_j)
         self.request_j: Floats = np.minimum(low_j, _HIGHEST_REQUEST * self.capacity_j)
-        self.travel = Travel(site.model_copy(update={"distances": "exact"}))
+        # A rover can be anywhere along a leg, so a benchmark's rounding or table cannot apply.
+        exact = {"distances": "exact", "distance_table_m": None}
+        self.travel = Travel(site.model_copy(update=exact))
         self._has_detours = site.has_detours
         self._indices = {node.id: at for at, node in enumerate(nodes)}
         self._from_depots_m: dict[Place, Floats] = {}

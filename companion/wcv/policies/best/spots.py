@@ -72,10 +72,13 @@ def _range_edges(places: Floats, range_m: float) -> list[Floats]:
 
 
 def _is_open(model: ChargingModel, rover: Rover, place: Floats) -> bool:
+    """Whether the rover may drive there, and has the energy to return."""
+    spot = float(place[0]), float(place[1])
     try:
-        length_m = model.travel.distance_m(rover.place, (place[0], place[1]))
+        model.travel.route(rover.place, spot)
     except InfeasibleError:
         return False
+    length_m = model.travel.distance_m(rover.place, spot)
     return 2 * length_m * rover.move_j_per_m < rover.capacity_j
 
 
