@@ -95,7 +95,7 @@ def test_a_capacitor_bank_measures_itself_in_its_first_charge(seed):
     [
         ("supercap", None, 0.01),
         ("li-ion", None, 0.03),
-        ("li-ion", 4.1, 0.03),
+        ("li-ion", 4.1, 0.05),  # It is full on a plateau, where a millivolt is worth much.
         ("lifepo4", None, 0.17),
     ],
 )

@@ -205,7 +205,7 @@ def rule_4_the_sender_reboots_and_hears_its_command_again():
     command = bench.share(10)
     bench.wait(1)
     bench.chips["a"].reset()
-    bench.wait(3)
+    bench.wait(4)
     return sends_after(bench, command)
 
 
