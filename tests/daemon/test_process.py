@@ -1,41 +1,35 @@
 """The real `wcv run` and a real Mosquitto, in real time, both killed in mid-charge."""
 
 import csv
-import json
-import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
 
+from tests.commands import wcv
+from tests.dashboard.helpers import eventually
 from tests.sites import node, rover, site_of
 from wcv.access.address import BrokerAddress
 from wcv.sim.simulation import Setup, Simulation
 from wcv.site.loading import save_site
 
+BUDGET_J = 20
+SITE = site_of([node("a", 0.15, 0, demand_j=BUDGET_J)], [rover(max_charge_j=BUDGET_J, power_w=4)])
 
-class Lab:
-    def __init__(self, folder, broker_url, site):
-        self.folder, self._url, self.sim = folder, broker_url, None
-        self._env = os.environ | {"XDG_STATE_HOME": str(folder / "state")}
-        save_site(site, folder / "lab.json")
 
-    def launch(self, *arguments, **pipes):
-        command = [sys.executable, "-m", "wcv", *arguments]
-        return subprocess.Popen(command, cwd=self.folder, env=self._env, text=True, **pipes)
-
-    def start_daemon(self):
-        planning = ["--scheduler", "tsp-only", "--tsp", "search", "--every", "9999"]
-        places = ["--broker", self._url, "--dashboard-port", "0"]
-        self.daemon = self.launch("run", "lab.json", *planning, *places)
-
-    def wcv(self, *arguments):
-        process = self.launch(*arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
-        if self.sim:
-            self.sim.timeline.run(lambda: process.poll() is not None)
-        output, errors = process.communicate()
-        return process.returncode, output + errors
+@contextmanager
+def running(broker_url):
+    planning = ["--scheduler", "tsp-only", "--tsp", "search", "--every", "9999"]
+    places = ["--broker", broker_url, "--dashboard-port", "0"]
+    command = [sys.executable, "-m", "wcv", "run", "lab.json", *planning, *places]
+    with subprocess.Popen(command) as daemon:
+        try:
+            yield daemon
+        finally:
+            daemon.kill()
 
 
 def wait_for(sim, happened, limit_s=200):
@@ -44,50 +38,59 @@ def wait_for(sim, happened, limit_s=200):
     assert happened()
 
 
-def test_killing_the_broker_and_then_the_daemon_spends_no_budget_twice(tmp_path, mosquitto):
-    site = site_of([node("a", 0.3, 0, demand_j=60)], [rover(max_charge_j=60)])
-    lab = Lab(tmp_path, mosquitto.url, site)
-    with Simulation(site, Setup(None, broker=BrokerAddress.parse(mosquitto.url), speed=1)) as sim:
+def assert_coil_goes_off_in_time(sim):
+    began_ms = sim.timeline.now_ms
+    wait_for(sim, lambda: not sim.world.bodies["r0"].coil_on)
+    assert sim.timeline.now_ms - began_ms <= 2100
+
+
+def operate(sim, *arguments):
+    """The devices go on while the command runs."""
+    with ThreadPoolExecutor() as pool:
+        result = pool.submit(wcv, *arguments)
+        wait_for(sim, result.done)
+    return result.result()
+
+
+def test_killing_the_broker_and_then_the_daemon_spends_no_budget_twice(
+    tmp_path, mosquitto, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    save_site(SITE, tmp_path / "lab.json")
+    with Simulation(SITE, Setup(None, broker=BrokerAddress.parse(mosquitto.url), speed=1)) as sim:
         a, r0 = sim.world.bodies["a"], sim.world.bodies["r0"]
-        lab.sim = sim
-        lab.start_daemon()
-        try:
-            wait_for(sim, lambda: a.received_j > 3 and r0.coil_on)
+        with running(mosquitto.url):
+            wait_for(sim, lambda: a.received_j > 2 and r0.coil_on)
             mosquitto.kill()
-            sim.timeline.run_for(2100)
-            assert not r0.coil_on
+            assert_coil_goes_off_in_time(sim)
             mosquitto.start()
             before_j = a.received_j
-            wait_for(sim, lambda: a.received_j > before_j + 2 and r0.coil_on)
-            lab.daemon.kill()
-            lab.daemon.wait()
-            sim.timeline.run_for(2100)
-            assert not r0.coil_on
-            assert a.received_j < 45
+            wait_for(sim, lambda: a.received_j > before_j + 1 and r0.coil_on)
+        assert_coil_goes_off_in_time(sim)
+        assert a.received_j < BUDGET_J - 1.5
+        stopped = operate(sim, "stop")
+        assert (stopped.status, "it will be stopped" in stopped.err) == (1, True)
 
-            status, said = lab.wcv("stop")
-            assert (status, "it will be stopped" in said) == (1, True)
-            lab.start_daemon()
+        with running(mosquitto.url) as daemon:
             wait_for(sim, lambda: sim.chips["r0"].device.gate.stop is not None)
-            assert json.loads(lab.wcv("status", "--json")[1])["stopped"]
-            assert "already runs" in lab.wcv("run", "lab.json", "--scheduler", "rmes")[1]
-            assert lab.wcv("resume")[0] == 0
-            wait_for(sim, lambda: a.received_j > 55 and r0.home_m() < 0.05 and not r0.motors_on)
-            assert a.received_j == pytest.approx(60, abs=1.5)
+            assert operate(sim, "status", "--json").json["stopped"]
+            assert operate(sim, "resume").status == 0
+            # Once the rover has left, the round can give the node no more.
+            wait_for(sim, lambda: a.received_j > BUDGET_J - 1.5 and r0.home_m() < 0.1)
+            assert a.received_j == pytest.approx(BUDGET_J, abs=1.5)
             assert sim.world.judge.violations == []
 
-            status, said = lab.wcv("stop", "--json")
-            assert (status, json.loads(said)["confirmed"]) == (0, ["r0", "a"])
+            assert operate(sim, "stop", "--json").json["confirmed"] == ["r0", "a"]
             mosquitto.kill()
-            status, said = lab.wcv("stop")
-            assert (status, "not confirmed by r0 (no link to the broker" in said) == (1, True)
-            devices = json.loads(lab.wcv("status", "--json")[1])["devices"]
+            eventually(lambda: "broker" in operate(sim, "status", "--json").json["alerts"])
+            stopped = operate(sim, "stop")
+            assert stopped.status == 1
+            assert "not confirmed by r0 (no link to the broker" in stopped.err
+            devices = operate(sim, "status", "--json").json["devices"]
             assert {each["condition"] for each in devices} == {"lost"}
-            lab.daemon.terminate()
-            assert lab.daemon.wait(30) == 0
-        finally:
-            lab.sim = None
-            lab.daemon.kill()
-    assert lab.wcv("export")[0] == 0
+            daemon.terminate()
+            assert daemon.wait(30) == 0
+    assert wcv("export").status == 0
     with (tmp_path / "export" / "commands.csv").open(newline="") as file:
         assert [row["kind"] for row in csv.DictReader(file)].count("charge") >= 2

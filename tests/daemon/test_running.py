@@ -116,7 +116,7 @@ def test_a_rehearsal_charges_takes_an_update_and_speaks_mqtt_5(site_file):
     if not (find_mosquitto() and find_micropython()):
         pytest.skip("this needs Mosquitto and MicroPython")
     air = {"sensors": [{"name": "air", "kind": "sht4x", "every_s": 2}]}
-    save_site(site := site_of([node("a", 0.3, 0, energy_j=70, hardware=air)]), site_file)
+    save_site(site := site_of([node("a", 0.15, 0, energy_j=70, hardware=air)]), site_file)
     port, heard = free_port(), {}
     with running(site_file, port, "--simulate", "--home-assistant"):
         assert wcv("charge", "a", "--joules", 3, "--json").json["outcome"] == "done"
