@@ -149,7 +149,8 @@ def test_a_previewed_plan_moves_nothing_and_runs_once_saved(lab, tmp_path):
     assert (ended["planned_value"], ended["metered_value"]) == pytest.approx((1.5, 1.5), abs=0.07)
     assert (lab.bodies["a"].received_j, round(lab.bodies["b"].received_j)) == (0, 3)
     plan["tours"][0]["stops"][0]["node"] = "c"
-    for text in (json.dumps(plan), "[1", "null"):
+    twice = json.dumps(plan).replace('"node": "c"', '"node": "c", "node": "b"')
+    for text in (json.dumps(plan), twice, "[1", "null"):
         (tmp_path / "plan.json").write_text(text)
         assert wcv("start", "--plan", tmp_path / "plan.json").status == 2
 

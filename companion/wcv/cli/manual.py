@@ -1,6 +1,5 @@
 """Commands by hand. Each only calls the running daemon's control API, and waits for the result."""
 
-import json
 import time
 from pathlib import Path
 from typing import Annotated, Any
@@ -113,9 +112,8 @@ def start(
         (print_json if as_json else _show_plan)(ended["plan"])
         return
     summary = _await_round(daemon, ended["round"])
-    values = f"{summary['planned_value']:.6g} planned, {summary['metered_value']:.6g} metered"
     said |= {"outcome": "failed" if summary["error"] else "done", "round": summary}
-    _tell(said, f"round {summary['number']} has ended: {values}", as_json)
+    _tell(said, f"round {summary['number']} has ended: {score(summary)}", as_json)
     if summary["error"]:
         raise WcvError(f"round {summary['number']} failed: {summary['error']}")
 
@@ -155,6 +153,10 @@ def reload(site_file: SiteArgument = None, site: Site = None, as_json: AsJson = 
     _tell({"site": daemon.site, "action": "reload", **answer}, "\n".join(lines), as_json)
 
 
+def score(summary: dict[str, Any]) -> str:
+    return f"{summary['planned_value']:.6g} planned, {summary['metered_value']:.6g} metered"
+
+
 def _command(daemon: Listing, action: str, **request: Any) -> dict[str, Any]:
     """Returns the command once it has ended."""
     number, progress = daemon.ask("POST", f"/api/{action}", request)["number"], ""
@@ -184,12 +186,13 @@ def _await_round(daemon: Listing, number: int) -> dict[str, Any]:
 def _read_plan(path: Path) -> Any:
     from wcv.daemon.requests import parse_request
     from wcv.files import read_text
+    from wcv.site.parsing import parse_json
 
     text = read_text(path)
     try:
-        plan = json.loads(text)
+        plan = parse_json(text)
         parse_request("start", {"plan": plan or {}})
-    except (ValueError, RecursionError) as error:
+    except InputError as error:
         raise InputError(f"{path} is not a plan from `wcv plan --json`: {error}") from None
     return plan
 

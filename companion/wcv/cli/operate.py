@@ -6,24 +6,15 @@ from typing import Annotated, Any
 import typer
 
 from wcv.cli import options
-from wcv.cli.manual import Site
+from wcv.cli.manual import Site, SiteArgument, score
 from wcv.cli.output import note, print_json, print_table, say
-from wcv.daemon.directory import (
-    Listing,
-    journal_path,
-    the_daemon,
-)
+from wcv.daemon.directory import journal_path, the_daemon
 from wcv.daemon.stopping import stop_everything
 from wcv.errors import WcvError
 
-RunningSite = Annotated[
-    Path | None,
-    typer.Argument(metavar="[SITE]", help="The daemon's site file, if more than one is running."),
-]
-
 
 def status(
-    site_file: RunningSite = None, site: Site = None, as_json: options.AsJson = False
+    site_file: SiteArgument = None, site: Site = None, as_json: options.AsJson = False
 ) -> None:
     """Show the running testbed."""
     picture = the_daemon(site or site_file).ask("GET", "/api/status")
@@ -42,14 +33,16 @@ def status(
         if command["state"] == "running":
             say(f"command {command['number']} ({command['action']}) is running")
     if running := picture["round"]:
-        say(f"round {running['number']} is {running['phase']}: {_score(running)} so far")
+        say(f"round {running['number']} is {running['phase']}: {score(running)} so far")
     for ended in picture["rounds"][-1:]:
-        say(f"round {ended['number']} ended: {ended['error'] or _score(ended)}")
+        say(f"round {ended['number']} ended: {ended['error'] or score(ended)}")
     headers = ["device", "role", "state", "energy J", "last seen s"]
     print_table(headers, map(_row, picture["devices"]), left=3)
 
 
-def stop(site_file: RunningSite = None, site: Site = None, as_json: options.AsJson = False) -> None:
+def stop(
+    site_file: SiteArgument = None, site: Site = None, as_json: options.AsJson = False
+) -> None:
     """Emergency stop: halt every motor, coil and transfer until `wcv resume`."""
     outcome = stop_everything(site or site_file)
     if as_json:
@@ -71,7 +64,7 @@ def stop(site_file: RunningSite = None, site: Site = None, as_json: options.AsJs
 
 
 def resume(
-    site_file: RunningSite = None,
+    site_file: SiteArgument = None,
     placed: Annotated[
         list[str] | None,
         typer.Option(metavar="VEHICLE", help="You have put this vehicle back on its home spot."),
@@ -83,7 +76,11 @@ def resume(
     daemon = the_daemon(site or site_file)
     for vehicle in placed or ():
         daemon.ask("POST", "/api/placed", {"device": vehicle})
-    _act(daemon, "resume", "released", as_json)
+    daemon.ask("POST", "/api/resume")
+    if as_json:
+        print_json({"site": daemon.site, "action": "resume"})
+    else:
+        say(f"{daemon.site}: released")
 
 
 def export(
@@ -117,18 +114,6 @@ def _last_journal(site_file: Path | None) -> Path:
     if daemon.simulated:
         note(f"The last run was simulated, so this is its journal, {journal}.")
     return journal
-
-
-def _act(daemon: Listing, action: str, done: str, as_json: bool) -> None:
-    daemon.ask("POST", f"/api/{action}")
-    if as_json:
-        print_json({"site": daemon.site, "action": action})
-    else:
-        say(f"{daemon.site}: {done}")
-
-
-def _score(summary: dict[str, Any]) -> str:
-    return f"{summary['planned_value']:.6g} planned, {summary['metered_value']:.6g} metered"
 
 
 def _row(device: dict[str, Any]) -> list[str]:

@@ -7,6 +7,7 @@ import typer
 
 from wcv.cli import dashboard, options, record
 from wcv.cli.output import note
+from wcv.policies.thresholds import LEAD_S
 
 
 def run(
@@ -21,7 +22,7 @@ def run(
     on_need: Annotated[
         bool, typer.Option(help="Start a round when a node asks for charge, or soon will.")
     ] = True,
-    lead_s: options.Lead = 7200,
+    lead_s: options.Lead = LEAD_S,
     on_demand: Annotated[
         str | None,
         typer.Option(
@@ -86,8 +87,9 @@ def run(
         listing = Listing(
             str(site_file.resolve()), server.local_host, server.port, token, broker[0].url, simulate
         )
+        updates = UpdateQueue.for_rehearsal(site_file) if simulate else UpdateQueue(site_file)
         listing.publish()
-        listeners = [*recorders, Progress(), live, UpdateSender(UpdateQueue(site_file))]
+        listeners = [*recorders, Progress(), live, UpdateSender(updates)]
         listeners += [HomeAssistant()] if home_assistant else []
         if simulate:
             listeners.append(stack.enter_context(rehearsal(site_file, broker[0], seed)))

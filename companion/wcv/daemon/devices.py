@@ -11,6 +11,8 @@ from wcv_protocol import outcomes
 from wcv_protocol.limits import REPORT_MS
 
 AT_HOME_M = 0.1
+# A device is lost after this long a silence, or this long after the broker has sent its last will,
+# or when it is this late in waking.
 _SILENT_MS = 3 * REPORT_MS + 5000
 _AFTER_WILL_MS = 15_000
 _OVERSLEPT_MS = 45_000
@@ -122,6 +124,7 @@ class DeviceState:
         return Condition.LOST if silent else Condition.ONLINE
 
     def take_will(self, will: FromDevice, now_ms: int) -> None:
+        """A *will* is the message that the broker sends for a device whose connection has died."""
         if self.heard and will.boot == self.boot and self._will_ms is None:
             self._will_ms = now_ms
 
@@ -158,6 +161,7 @@ class DeviceState:
             self._missed = [*self._missed, *missed][-_MISSED_KEPT:]
 
     def _is_from_before(self, booted_ms: float, now_ms: int) -> bool:
+        """Whether a message with another boot id is a late one, sent before the last restart."""
         lively = self.heard and now_ms - self.heard_ms < REPORT_MS + 5000
         return lively and booted_ms < self._booted_ms
 

@@ -28,7 +28,7 @@ from wcv.errors import InputError, WcvError
 from wcv.site.loading import load_site
 from wcv.site.model import Site
 from wcv.transports import Transport
-from wcv.transports.broker import EmbeddedBroker, Program
+from wcv.transports.broker import OwnBroker, Program
 from wcv.transports.mqtt import DEVICE_TOPICS, MqttTransport
 from wcv.transports.serial import SerialTransport
 
@@ -77,16 +77,14 @@ def claim_site(stack: ExitStack, site_file: Path) -> None:
 
 def open_broker(
     stack: ExitStack, site: Site, secrets: Secrets, choice: BrokerChoice
-) -> tuple[BrokerAddress, EmbeddedBroker | None]:
+) -> tuple[BrokerAddress, OwnBroker | None]:
     if choice.url:
         address = secrets.sign_in(BrokerAddress.parse(choice.url), secrets.daemon)
         if choice.tls and not address.tls:
             raise InputError(f"{address} is not encrypted, whatever --tls says. Use mqtts://.")
         refuse_twin(address, site)
         return address, None
-    broker = EmbeddedBroker(
-        choice.host, choice.port, secrets, tls=choice.tls, program=choice.program
-    )
+    broker = OwnBroker(choice.host, choice.port, secrets, tls=choice.tls, program=choice.program)
     stack.enter_context(broker)
     return broker.address, broker
 
@@ -104,7 +102,7 @@ def serve(
     site_file: Path,
     site: Site,
     policy: Policy,
-    broker: tuple[BrokerAddress, EmbeddedBroker | None],
+    broker: tuple[BrokerAddress, OwnBroker | None],
     listeners: Sequence[Listener],
     *,
     simulated: bool = False,

@@ -19,7 +19,7 @@ class Latch:
         remembered = memory.get("latch", {})
         self._cause: str = remembered.get("cause", "")
         self._number: int = remembered.get("number", 0)
-        # Each run numbers its stops from a random start, so that no other daemon's pass for ours.
+        # Each run numbers its stops from a random start, to tell them from another daemon's.
         self._next_number: int = memory.get("run_id", self._number) + 1
         counted = range(1, self._number + 1)[-_NUMBERS_KEPT:]
         self._ours: list[int] = list(remembered.get("ours", counted))

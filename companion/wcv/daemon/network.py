@@ -46,7 +46,7 @@ class Network(dict[str, DeviceState]):
         self.as_first_released = policy.rules == 1
         self._learning, self._alerts, self._outbox = learning, alerts, outbox
         self._stranded: dict[str, str] = dict(memory.get("stranded", {}))
-        # What each silent node has been given in the hope that it boots.
+        # *Blind charges*: what each silent node has been given, unmetered, so that it may boot.
         self._blind_j: dict[str, float] = dict(memory.get("rescues", {}))
         self._pads: dict[str, list[list[float]]] = dict(memory.get("pads", {}))
         # Nodes that have been heard in some run. An old journal shows them by what it learned.

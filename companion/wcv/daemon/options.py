@@ -2,14 +2,13 @@
 
 from typing import Any
 
-from pydantic import ValidationError
-
 from wcv.daemon.policy import Policy
 from wcv.errors import InputError
 from wcv.objectives.registry import find_objective
 from wcv.policies.registry import BASELINES, ON_DEMAND
 from wcv.schedulers.interface import Options
 from wcv.schedulers.registry import find_scheduler
+from wcv.site.complaints import validated
 from wcv.site.model import Site
 
 
@@ -32,12 +31,7 @@ def policy_for(
     find_objective(chosen.objective).check_chargers(site)
     if callable(on_demand):
         settings["function"], on_demand = on_demand, getattr(on_demand, "__name__", "policy")
-    try:
-        policy = Policy(
-            objective=chosen.objective, scheduler=chosen.name, on_demand=on_demand, **settings
-        )
-    except ValidationError as error:
-        fault = error.errors()[0]
-        raise InputError(f"{fault['loc'][0]}: {fault['msg'].lower()}") from None
+    settings |= {"objective": chosen.objective, "scheduler": chosen.name, "on_demand": on_demand}
+    policy = validated(Policy, settings)
     Options(model=policy.model).check_model()
     return policy

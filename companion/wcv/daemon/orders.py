@@ -17,6 +17,7 @@ SILENT = "silent"
 REBOOTED = "rebooted"
 
 _DEAF = "reports, but acknowledges no command: check the broker's access rules and its link"
+# A command expires this long after it is sent, and is cancelled if unacknowledged for this long.
 _VALID_MS = 3000
 _UNANSWERED_MS = 10_000
 # A busy device reports every 2 s. One that cannot be heard must not be kept running.
@@ -78,7 +79,7 @@ class Orders:
         return order
 
     def reopen(self, device: str, kind: str, number: int | None) -> Order:
-        """An earlier order, or else the last, cancelled. That has the device repeat its result."""
+        """Cancel that earlier command, or else the last, so that the device repeats its result."""
         boot, number = self._network[device].boot, number or self._last_ids.get(device, 0)
         order = self._open[device] = Order(device, kind, boot, number, self._outbox.now_ms)
         self.cancel(order)

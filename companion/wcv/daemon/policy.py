@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from wcv.policies.thresholds import LEAD_S
 from wcv.schedulers.interface import Tsp
 from wcv.site.record import NonNegative, Positive, Record
 
@@ -19,7 +20,7 @@ class Policy(Record):
     seed: int = 0
     # Start a round when a node asks for charge, or is forecast to run low within `lead_s`.
     on_need: bool = True
-    lead_s: NonNegative = 7200
+    lead_s: NonNegative = LEAD_S
     every_s: NonNegative | None = None
     # The least time between rounds.
     rest_s: NonNegative = 60
@@ -28,5 +29,5 @@ class Policy(Record):
     # An on-demand policy that takes the place of rounds on need: its name, and a user's function.
     on_demand: str | None = None
     function: Callable[..., Any] | None = Field(default=None, exclude=True)
-    # The daemon's rules. A log of the first release is replayed by that release's, number 1.
+    # Which release's behaviour the daemon has. A log of the first release is replayed with 1.
     rules: Literal[1, 2] = 2

@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from wcv.errors import InputError
 from wcv.plans import Plan
+from wcv.site.complaints import validated
 from wcv.site.record import Coordinate, DeviceId, Record
 
 # Less than this would be mostly meter error.
@@ -68,9 +69,6 @@ REQUESTS = {each.action: each for each in Request.__subclasses__()}
 
 
 def parse_request(action: str, content: Any) -> Request:
-    try:
-        return REQUESTS[action].model_validate(content)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        where = ".".join(map(str, fault["loc"])) or "the request"
-        raise InputError(f"{where}: {fault['msg'].lower()}") from None
+    if not isinstance(content, dict):
+        raise InputError("the request should be a JSON object")
+    return validated(REQUESTS[action], content)

@@ -82,12 +82,15 @@ def _for_efficiency(network: Network, accounts: Accounts, node: Node) -> Node:
 
 
 def _has_had_its_turn(network: Network, node: Node, charged_j: float, demand_j: float) -> bool:
-    """A site cannot say that part of a node's `max_charge_j` is used: only that all is."""
+    """Whether a node that has been charged in this round should get no second visit.
+
+    A scheduler cannot be told that part of `max_charge_j` is used. So once over half of it is, the
+    node is visited again only if what is left would meet more than half of its remaining demand.
+    """
     if not charged_j:
         return False
-    left_j = (
-        min((rover.charge_limit_j for rover in network.rovers.values()), default=0.0) - charged_j
-    )
+    limit_j = min((rover.charge_limit_j for rover in network.rovers.values()), default=0.0)
+    left_j = limit_j - charged_j
     return _is_full(node, network.room_j(node)) or (
         left_j < charged_j and not 0 < demand_j < 2 * left_j
     )

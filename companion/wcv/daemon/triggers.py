@@ -8,29 +8,32 @@ from wcv.daemon.network import Network
 from wcv.daemon.outbox import Outbox
 from wcv.daemon.policy import Policy
 from wcv.daemon.states import Condition
+from wcv.policies.thresholds import (
+    LONGEST_REST_S,
+    RECHARGED,
+    SOON_LEADS,
+    STARTS_BELOW,
+    TAKEN_ALONG_BELOW,
+)
 from wcv.site.model import Node
 
 ON_NEED = ("request", "forecast")
-_LONGEST_REST_S = 3600
 # Needs change slowly, and looking at every node's is most of an idle daemon's work.
 _LOOK_MS = 60_000
-_RECHARGED = 0.98
 # A rover that gains less than this share in this time is as full as its charger will make it.
 _STILL_RISING, _RISE_WITHIN_MS = 0.01, 1_800_000
 # With this share of its energy, a rover leaves its charger for a node that is flat.
 _ENOUGH_FOR_A_REVIVAL = 0.25
 # A rover that was left out is called home when it has this share left beyond twice its way there.
 _LEFT_OUT_RESERVE = 0.1
+# The waits between attempts start from these, and double.
 _FIRST_RECALL_S = 60
 _FIRST_REVIVAL_S = 300
-# A round for one needy node also serves those that would call the rover out again soon.
-_SOON_LEADS = 4
-# However fast it drains, a node calls the rover out only in the lowest part of its range, and is
-# taken along only below the highest part. So each round is worth its drive.
-_CALLS_BELOW, _TAKEN_ALONG_BELOW = 1 / 3, 0.85
 
 
 class Recharging:
+    """Whether a rover is still gaining energy at its depot, and so worth waiting for."""
+
     def __init__(self, network: Network, outbox: Outbox) -> None:
         self._network, self._outbox = network, outbox
         self._last_rises: dict[str, tuple[float, int]] = {}
@@ -38,13 +41,13 @@ class Recharging:
     def forget(self) -> None:
         self._last_rises.clear()
 
-    def is_under_way(self, rover: str, enough: float = _RECHARGED) -> bool:
+    def is_under_way(self, rover: str) -> bool:
         state, now_ms = self._network[rover], self._outbox.now_ms
         energy_j, capacity_j = state.energy_j or 0.0, self._network.rovers[rover].capacity_j
         power_uw = (state.report and state.report.power_uw) or 0
         gaining = state.docked if self._network.can_dock(rover) else power_uw > 0
         online = self._network.condition(rover) is Condition.ONLINE
-        if not (gaining and online) or energy_j >= enough * capacity_j:
+        if not (gaining and online) or energy_j >= RECHARGED * capacity_j:
             self._last_rises.pop(rover, None)
             return False
         before_j, rose_ms = self._last_rises.setdefault(rover, (energy_j, now_ms))
@@ -85,7 +88,7 @@ class Triggers:
     def note_revival(self, *, needed: bool) -> None:
         """Revivals that do not help get ever rarer, and leave time for rounds."""
         self._revivals = min(self._revivals + 1, 16) if needed else 0
-        rest_s = min(_FIRST_REVIVAL_S * 2**self._revivals, _LONGEST_REST_S) if needed else 0
+        rest_s = min(_FIRST_REVIVAL_S * 2**self._revivals, LONGEST_REST_S) if needed else 0
         self._revival_ms = self._outbox.now_ms + max(1000 * rest_s, _LOOK_MS)
 
     def vehicles_to_recall(self) -> list[str]:
@@ -97,17 +100,17 @@ class Triggers:
         vehicles = list(dict.fromkeys([*network.stranded, *rovers]))
         self._recalls = min(self._recalls + 1, 16) if vehicles else 0
         if vehicles:
-            rest_s = min(_FIRST_RECALL_S * 2**self._recalls, _LONGEST_REST_S)
+            rest_s = min(_FIRST_RECALL_S * 2**self._recalls, LONGEST_REST_S)
             self._recall_ms = now_ms + 1000 * rest_s
         return vehicles
 
     def nodes_to_serve(self, cause: str) -> set[str]:
-        nodes, soon_s = self._network.nodes, _SOON_LEADS * self._policy.lead_s
+        nodes, soon_s = self._network.nodes, SOON_LEADS * self._policy.lead_s
         if cause in ON_NEED:
             return {
                 name
                 for name, node in nodes.items()
-                if self._runs_low(node, soon_s, _TAKEN_ALONG_BELOW)
+                if self._runs_low(node, soon_s, TAKEN_ALONG_BELOW)
             }
         return set(nodes)
 
@@ -119,7 +122,7 @@ class Triggers:
         self._fruitless = 0 if ended.delivered_j >= 1 else min(self._fruitless + 1, 16)
         rest_s, now_ms = self._policy.rest_s, self._outbox.now_ms
         if self._fruitless:
-            rest_s = max(rest_s, min(30 * 2**self._fruitless, _LONGEST_REST_S))
+            rest_s = max(rest_s, min(30 * 2**self._fruitless, LONGEST_REST_S))
         self._rest_until_ms = now_ms + round(1000 * rest_s)
         self._recalls, self._recall_ms = 0, now_ms + 1000 * _FIRST_RECALL_S
         self._recharging.forget()
@@ -138,7 +141,7 @@ class Triggers:
         needy = [
             name
             for name, node in network.nodes.items()
-            if self._runs_low(node, policy.lead_s, _CALLS_BELOW)
+            if self._runs_low(node, policy.lead_s, STARTS_BELOW)
         ]
         if any(network[name].requesting for name in needy):
             return "request"

@@ -16,6 +16,7 @@ from wcv_protocol import topics
 
 HEARTBEAT = f"{topics.PREFIX}/daemon/heartbeat"
 _BEAT_MS = 30_000
+# A daemon counts as new for this long. Two whose ages differ by less than this started together.
 _STARTING_MS, _TOGETHER_MS = 60_000, 2000
 _GONE_MS = 2.5 * _BEAT_MS
 _CONNECT_S, _LISTEN_S, _ASK_EVERY_S = 3.0, 1.5, 0.1
@@ -93,6 +94,7 @@ class TwinWatch(Listener):
 
 
 def _marks(site: Site) -> list[str]:
+    """A short hash of each device's id."""
     return [hashlib.sha256(each.id.encode()).hexdigest()[:8] for each in reversed(site.devices)]
 
 

@@ -7,7 +7,7 @@ from wcv.access import Secrets
 from wcv.daemon.events import Alert, Effect, Event, Operator, Reloaded, Remember
 from wcv.daemon.service import Listener, Service
 from wcv.daemon.stop_notes import leave_note, notes_left
-from wcv.transports.broker import EmbeddedBroker
+from wcv.transports.broker import OwnBroker
 from wcv.transports.mqtt import MqttTransport
 
 _LOOK_MS = 200
@@ -65,7 +65,7 @@ class StopNotes(Listener):
 class LinkWatch(Listener):
     """Keeps the daemon's own broker alive, and raises an alert for a lost link or a refusal."""
 
-    def __init__(self, site_file: Path, link: MqttTransport, broker: EmbeddedBroker | None) -> None:
+    def __init__(self, site_file: Path, link: MqttTransport, broker: OwnBroker | None) -> None:
         self._site_file, self._link, self._broker = site_file, link, broker
         self._due_ms = 0
         self._problem: str | None = None

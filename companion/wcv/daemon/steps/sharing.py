@@ -134,7 +134,10 @@ class Sharing(Step):
         return deliveries
 
     def _start_hops(self) -> None:
-        """Whole deliveries if possible. Only when all else waits, loans, and then small parts."""
+        """Start each delivery that can go in a worthwhile amount.
+
+        If nothing else can happen, relays lend of their own energy, and then small amounts go too.
+        """
         self._deliveries = [d for d in self._deliveries if d.left_j > negligible_j(d.total_j)]
         for delivery in self._deliveries:
             self._start(delivery, self._own_j(delivery.sender), whole=True)
@@ -171,7 +174,10 @@ class Sharing(Step):
         )
 
     def _holds_up_energy(self, name: str) -> bool:
-        """Whether it ends a chain of full stores that energy waits to enter, to repay a loan."""
+        """Whether energy waits to enter it, or a chain of full stores that leads to it.
+
+        Only then is a loan sure to be repaid soon.
+        """
         awaited = {at for at, _ in self._waiting.values()}
         chain = [name]
         for relay in chain:

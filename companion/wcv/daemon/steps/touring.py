@@ -61,7 +61,10 @@ def _drive_to(job: Job, rover: Rover, node: Node) -> Waiting[str]:
 
 
 class DriveToStop(Step):
-    """To the first of `stops`, which are the rest of the tour, and `left_m` long if under way."""
+    """Drives to the first of `stops`, which are the rest of the tour.
+
+    `left_m` is the length of that rest. It is None at the tour's start, which the plan has priced.
+    """
 
     def __init__(
         self,

@@ -18,6 +18,8 @@ _HEADROOM = 1.03
 _FEW_PROBES = 3
 # A sender stops a little short of its budget, and a coil takes some of it to start.
 SMALLEST_J = 1.0
+# A search is given up before a sleeping node has drained below this share of what it held.
+_KEPT_WHILE_AWAKE = 0.6
 _BOOT_S = FLAT_SLEEP_MS / 1000 + 30
 
 
@@ -70,7 +72,7 @@ class Transfer:
             job.note(f"{self.sender} {verb} {self.receiver}: {self.received_j:.1f} J")
 
     def _exchange(self, job: Job, network: Network) -> Waiting[None]:
-        self._awake_floor_j = 0.6 * network.energy_j(network.nodes[self.receiver])
+        self._awake_floor_j = _KEPT_WHILE_AWAKE * network.energy_j(network.nodes[self.receiver])
         receive = Receive(budget_mj=round(1000 * self.wanted_j))
         intake = job.issue(self.receiver, receive, self.wanted_j, from_rover=self.from_rover)
         yield from until(lambda: intake.acked or intake.outcome)

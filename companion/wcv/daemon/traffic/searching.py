@@ -30,11 +30,12 @@ class Search(NamedTuple):
         return min(probes, self.most_probes) if probes >= _FIRST_RING else 1
 
 
+# The first probe and the six round it.
 _FIRST_RING = 7
+# With a coil that states no `coil_reach_m`.
 _WIDE = Search(0.028, 10, 25)
-_SPREAD_REACHES = 1.0
 
 
 def search_of(vehicle: Node | Rover) -> Search:
     reach_m = vehicle.hardware.coil_reach_m
-    return Search(_SPREAD_REACHES * reach_m, 100, 100) if reach_m else _WIDE
+    return Search(reach_m, 100, 100) if reach_m else _WIDE
