@@ -1,10 +1,12 @@
 """`wcv flash`, through mpremote, to real MicroPython on a pseudo-terminal."""
 
 import json
+from functools import partialmethod
 from types import SimpleNamespace
 
 import pytest
 import serial
+from mpremote.transport_serial import SerialTransport
 
 from tests.brokers import free_port
 from tests.commands import wcv
@@ -83,11 +85,14 @@ def test_it_is_safe_to_run_again_after_a_pulled_cable(tmp_path, site_file, monke
     """https://github.com/thonny/thonny/issues/2854"""
     old = variant(USB)
     flashed(tmp_path / "flash", USB, old)
+    # mpremote has a wait of 10 s of its own.
+    impatient = partialmethod(SerialTransport.read_until, timeout=1.5)
     with SerialBoard(tmp_path) as board:
         for more_bytes, power_lost in ((700, False), (20_000, True), (9000, False)):
             board.cut_at = board.received + more_bytes
             with monkeypatch.context() as patch:
                 patch.setattr(repl, "ANSWER_S", 1.5)
+                patch.setattr(SerialTransport, "read_until", impatient)
                 result = flash(site_file, board)
             assert result.status == 1
             assert "run this again" in result.err
