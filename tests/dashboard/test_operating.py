@@ -24,7 +24,7 @@ from wcv.site.loading import save_site
 RELEASED_JOURNAL = Path(__file__).parents[1] / "released" / "0.1.0" / "lab.journal.sqlite"
 AIR = {"sensors": [{"name": "air", "kind": "sht4x", "every_s": 2}]}
 FLOOR = [(-1, -1), (1, -1), (1, 1), (-1, 1)]
-SITE = site_of([node("a", 0.6, 0, hardware=AIR)], [rover("r0", 0, 0)], floor=FLOOR)
+SITE = site_of([node("a", 0.4, 0, hardware=AIR)], [rover("r0", 0, 0)], floor=FLOOR)
 
 
 @contextmanager
@@ -65,13 +65,13 @@ def test_an_operator_drives_charges_sees_trouble_stops_and_restarts(page, tmp_pa
         expect(page.locator("tr[data-id=r0]")).to_contain_text(re.compile("awake|depot"))
         expect(page.locator("tr[data-id=a]")).to_contain_text("°C")
 
-        click_floor(page, 0.3, 0.3)
+        click_floor(page, 0.2, 0.1)
         page.click("#drive")
         expect(results).to_contain_text("drive: done")
         (there,) = (d for d in wcv("status", "--json").json["devices"] if d["id"] == "r0")
-        assert (there["x"], there["y"]) == pytest.approx((0.3, 0.3), abs=0.05)
+        assert (there["x"], there["y"]) == pytest.approx((0.2, 0.1), abs=0.04)
 
-        click_floor(page, 0.6, 0)
+        click_floor(page, 0.4, 0)
         page.fill("#joules", "3")
         page.click("#charge")
         expect(results).to_contain_text(re.compile(r"charge: done, (2\.[7-9]|3)[.\d]* J received"))

@@ -5,9 +5,9 @@ from wcv.site.rig import bench_site
 
 
 def test_a_rover_in_micropython_docks_by_the_real_trackers_fixes():
-    # The bench's first node, awake. docs/figures/tracking.md has the whole round.
+    # The bench's first node, awake and nearby. docs/figures/tracking.md has the whole round.
     bench = bench_site()
-    node = bench.nodes[0].model_copy(update={"sleep_s": 0, "demand_j": 15})
+    node = bench.nodes[0].model_copy(update={"x": 0.65, "y": 0.35, "sleep_s": 0, "demand_j": 15})
     site = bench.model_copy(update={"nodes": (node,), "links": ()})
     faults = ["reach=0.006", "pads=0.01", "gyro-scale=1.03"]
     result, sim = played(site, faults=faults, runtime="micropython", camera=True, speed=10)
