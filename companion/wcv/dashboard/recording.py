@@ -30,6 +30,9 @@ class _Frame(NamedTuple):
 class Recording:
     """A site that was edited during the log is drawn as it ended."""
 
+    _scene: Scene
+    _watch: Watch
+
     def __init__(self, log: Path, site: Site | None = None) -> None:
         self._frames: list[_Frame] = []
         self._step_s = _FINEST_S
