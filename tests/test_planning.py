@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 import wcv
@@ -42,6 +44,11 @@ def test_the_gap_is_a_share_of_the_bound():
     plan = wcv.plan(random_site(1, 8), scheduler="lef-full", bound=True)
     assert 0 < plan.value < plan.bound
     assert plan.gap == pytest.approx(1 - plan.value / plan.bound)
+
+
+@pytest.mark.parametrize(("value", "gap"), [(0, 0), (5, math.inf)])
+def test_a_floor_of_zero_proves_only_a_plan_that_costs_nothing(value, gap):
+    assert wcv.Plan(objective="cost", scheduler="x", value=value, bound=0, seconds=0).gap == gap
 
 
 @pytest.mark.parametrize(

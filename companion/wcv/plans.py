@@ -1,5 +1,6 @@
 """Plan format 1: what a round does, and what it is worth."""
 
+import math
 from typing import Literal
 
 from wcv.site.record import Record
@@ -56,4 +57,6 @@ class Plan(Schedule):
         """How far the value may be from the best possible, as a fraction of the bound."""
         if self.bound is None:
             return None
-        return abs(self.bound - self.value) / abs(self.bound) if self.bound else 0.0
+        if self.bound == 0:
+            return 0.0 if math.isclose(self.value, 0, abs_tol=1e-6) else math.inf
+        return abs(self.bound - self.value) / abs(self.bound)

@@ -99,3 +99,20 @@ for objective in ("reward", "cost", "efficiency", "utility"):
     wcv.plan(preset_site(objective, nodes=150), objective=objective, time_limit_s=0.1)
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == ""
+
+
+@pytest.mark.parametrize(
+    ("objective", "settings"),
+    [
+        ("utility", {"levels": 2}),
+        ("partial-reward", {"portions": 1, "least_charge_j": 70}),
+        ("efficiency", {"longest_leg_m": 6.5}),  # Its hops pass a node twice, which `best` cannot.
+    ],
+)
+def test_the_published_schedulers_settings_do_not_change_best(objective, settings, monkeypatch):
+    monkeypatch.setattr(search, "default_steps", lambda _: 5000)
+    site, keys = (
+        random_site(1, 25, rovers=2, budget_j=400),
+        {"objective": objective, "tsp": "search"},
+    )
+    assert wcv.plan(site, settings=settings, **keys).tours == wcv.plan(site, **keys).tours

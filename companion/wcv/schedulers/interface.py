@@ -53,6 +53,10 @@ class Options:
             return self
         return replace(self, seconds_left=lambda: seconds_left() - seconds)
 
+    def without_settings(self) -> "Options":
+        """For `best`, which starts from the published schedulers with their defaults."""
+        return replace(self, settings={})
+
     def stopwatch(self) -> Callable[[], float]:
         """A function that gives the time used from now on, which is 0 without a limit."""
         seconds_left = self.seconds_left or (lambda: 0.0)

@@ -44,7 +44,7 @@ def best(site: Site, options: Options) -> Schedule:
         return Schedule(notes=why_idle(fleet, ()))
     published = []
     if nodes <= _FEW_NODES or options.has_time_for(nodes * _PUBLISHED_S / _PUBLISHED_SHARE):
-        published = [ring(site, options), eight(site, options)]
+        published = [each(site, options.without_settings()) for each in (ring, eight)]
     solution = _solution_of(site, fleet, published[0] if published else Schedule())
     neighbours, steps = neighbours_of(fleet), _default_steps(nodes)
     stages = [(_EXPLORE, steps, _EXPLORING_SHARE), (_REFINE, steps // 8, 1.0)]

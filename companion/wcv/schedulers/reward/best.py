@@ -52,7 +52,7 @@ def searched_routes(offers: Offers, options: Options) -> list[Route]:
 
 def _published(offers: Offers, options: Options) -> list[list[Route]]:
     """Every published scheduler's routes, or as much of them as there is time for."""
-    options = options.with_share(_PUBLISHED_SHARE)
+    options = options.without_settings().with_share(_PUBLISHED_SHARE)
 
     def in_time(router: Router) -> Router:
         def route(offers: Offers, problem: Orienteering) -> list[int]:
