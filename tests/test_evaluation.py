@@ -28,10 +28,6 @@ MOBILE = site_of(
 )
 
 
-def assess(site, objective, schedule):
-    return evaluate(site, schedule, objective=objective)
-
-
 def tour(rover="r0", **charges_j):
     stops = [{"node": name, "charge_j": charge_j} for name, charge_j in charges_j.items()]
     return {"rover": rover, "stops": stops}
@@ -50,7 +46,7 @@ def visits(**waits_s):
 
 
 def test_utility_counts_what_arrives_after_each_hops_loss():
-    result = assess(SITE, "utility", Schedule(tours=[tour(a=70)], transfers=sending("abc", 20)))
+    result = evaluate(SITE, Schedule(tours=[tour(a=70)], transfers=sending("abc", 20)), "utility")
     assert result.gained_j == pytest.approx({"a": 50, "c": 8})
     assert result.value == pytest.approx(1 + 0 + 0.8)
     assert (result.charging_j, result.driven_m, result.moving_j) == (140, 10, 20)
@@ -69,18 +65,18 @@ def test_utility_counts_what_arrives_after_each_hops_loss():
 )
 def test_each_objectives_value(objective, charges_j, value):
     schedule = Schedule(tours=[tour(**charges_j)])
-    assert assess(SITE, objective, schedule).value == pytest.approx(value)
+    assert evaluate(SITE, schedule, objective).value == pytest.approx(value)
 
 
 def test_a_station_is_paid_from_its_first_start_to_its_last_finish():
-    assert assess(MOBILE, "cost", Schedule(visits=visits(a=0, b=0))).value == 2 * (40 - 10)
-    assert assess(MOBILE, "cost", Schedule(visits=visits(a=14, b=0))).value == 2 * (40 - 24)
+    assert evaluate(MOBILE, Schedule(visits=visits(a=0, b=0)), "cost").value == 2 * (40 - 10)
+    assert evaluate(MOBILE, Schedule(visits=visits(a=14, b=0)), "cost").value == 2 * (40 - 24)
 
 
 def test_driving_is_priced_round_keep_out_areas():
     wall = {"corners": [(5, -2), (7, -2), (7, 9), (5, 9)], "clearance_m": 1}
     site = site_of([node("a", 12, 0)], keep_out=[wall])
-    assert assess(site, "utility", Schedule(tours=[tour(a=1)])).driven_m == pytest.approx(28)
+    assert evaluate(site, Schedule(tours=[tour(a=1)]), "utility").driven_m == pytest.approx(28)
 
 
 @pytest.mark.parametrize(
@@ -111,4 +107,4 @@ def test_driving_is_priced_round_keep_out_areas():
 )
 def test_every_broken_limit_is_named(objective, keys, complaint):
     with pytest.raises(InfeasibleError, match=complaint):
-        assess(MOBILE if objective == "cost" else SITE, objective, Schedule(**keys))
+        evaluate(MOBILE if objective == "cost" else SITE, Schedule(**keys), objective)

@@ -26,7 +26,7 @@ class Transfer(Record):
 
 
 class Visit(Record):
-    """The node leaves its post at time zero, and waits `wait_s` at the station before charging."""
+    """The node leaves home at time zero, and waits `wait_s` at the station before charging."""
 
     node: str
     station: str

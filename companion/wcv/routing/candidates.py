@@ -32,14 +32,14 @@ def _choose(metric: Metric, pool: Indices, ranks: Indices, reach: Floats) -> Non
     """
     for point in range(len(pool)):
         taken = 0
-        for fussy in (True, False):
+        for by_direction in (True, False):
             for rank, other in enumerate(pool[point]):
                 if taken == ranks.shape[1]:
                     break
                 distance = leg(metric, point, other)
-                wanted = distance > 0 or not fussy
+                wanted = distance > 0 or not by_direction
                 for chosen in ranks[point, :taken]:
-                    hidden = fussy and leg(metric, pool[point, chosen], other) < distance
+                    hidden = by_direction and leg(metric, pool[point, chosen], other) < distance
                     if hidden or chosen == rank:
                         wanted = False
                         break

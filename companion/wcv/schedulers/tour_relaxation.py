@@ -93,7 +93,7 @@ class TourRelaxation(Program):
             self._force(choices, _FORCING * root)
             bound, solved = self._tighten(cutoff, patience=2)
             bound = min(bound, -inherited)
-            if solved and (column := self._most_doubtful()) is not None:
+            if solved and (column := self._most_fractional()) is not None:
                 for taken in (True, False):
                     heapq.heappush(parts, (-bound, next(ages), (*choices, (column, taken))))
                 continue
@@ -114,19 +114,19 @@ class TourRelaxation(Program):
         self.highs.changeObjectiveOffset(-penalty * sum(taken for _, taken in choices))
         self._forced = choices
 
-    def _most_doubtful(self) -> int | None:
+    def _most_fractional(self) -> int | None:
         """The fractional column to split on: a visit if there is one, and an edge last."""
-        doubt = np.minimum(self.values, 1 - self.values)
-        doubt[[column for column, _ in self._forced]] = 0
-        doubt[doubt < _WHOLE] = 0
+        fraction = np.minimum(self.values, 1 - self.values)
+        fraction[[column for column, _ in self._forced]] = 0
+        fraction[fraction < _WHOLE] = 0
         for columns, weights in (
             # A far point that is half visited hides the most driving.
             _joined([(tour.visits, 1 + tour.from_depot_m) for tour in self.tours]),
             (np.array(self.whole_columns, np.int64), 1.0),
             _joined([(tour.inner_edges, np.ones(len(tour.inner_edges))) for tour in self.tours]),
         ):
-            if doubt[columns].any():
-                return int(columns[np.argmax(doubt[columns] * weights)])
+            if fraction[columns].any():
+                return int(columns[np.argmax(fraction[columns] * weights)])
         return None
 
     def _tighten(self, cutoff: float, patience: int) -> tuple[float, bool]:
@@ -143,7 +143,7 @@ class TourRelaxation(Program):
             stalls = stalls + 1 if abs(last - value) < _STALL * abs(value) else 0
             last = value
             priced_out = not any(len(ends) for ends, _ in missing)
-            if priced_out and stalls >= patience and self._most_doubtful() is not None:
+            if priced_out and stalls >= patience and self._most_fractional() is not None:
                 return bound, True
             self._drop_idle_cuts()
             # Solutions jump about. A cut that their mean breaks rules out many of them at once.

@@ -46,7 +46,7 @@ def rows(table: Tensor, index: Tensor) -> Tensor:
     return functional.embedding(index + offsets, table.flatten(0, 1))
 
 
-def survey(points: Tensor) -> Geometry:
+def geometry_of(points: Tensor) -> Geometry:
     """Describe each point of the unit square by where it and its nearest neighbours are."""
     centred = points - points.mean(1, keepdim=True)
     x, y = centred[:, :, :1], centred[:, :, 1:]
@@ -134,7 +134,7 @@ class Encoder(nn.Module):
         self.project = nn.Linear(WIDTH, 7 * WIDTH, bias=False)
 
     def forward(self, points: Tensor) -> Encoding:
-        xy, distance, features = survey(points)
+        xy, distance, features = geometry_of(points)
         index = torch.arange(points.shape[1])
         apart = distance + 1e6 * (index == index.unsqueeze(1))  # No point attends to itself.
         state = self.embed(features)
@@ -231,7 +231,7 @@ class Network(nn.Module):
         )
         return scores.view_as(unvisited)
 
-    def surprise(self, encoding: Encoding, tours: Tensor) -> Tensor:
+    def log_loss(self, encoding: Encoding, tours: Tensor) -> Tensor:
         """Minus the log-probability of each of B T N tours: B T."""
         log_chances = self.score_steps(encoding, tours).log_softmax(3)
         return -log_chances.gather(3, tours[:, :, 1:-1, None]).sum((2, 3))

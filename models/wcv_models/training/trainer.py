@@ -10,7 +10,7 @@ import torch
 
 from wcv.errors import InputError
 from wcv_models.training.examples import Points, solved_examples
-from wcv_models.training.lessons import greedy_gap, imitation_loss, practice_loss
+from wcv_models.training.losses import greedy_gap, imitation_loss, practice_loss
 from wcv_models.training.muon import Muon
 from wcv_models.training.network import WIDTH, Network
 from wcv_models.training.recipe import Recipe

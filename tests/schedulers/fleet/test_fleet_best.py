@@ -68,10 +68,9 @@ def test_the_bound_is_close_when_every_node_is_filled():
 
 
 @pytest.mark.parametrize("budget_j", [150, 900, 3000])
-def test_no_published_scheduler_outranks_best(budget_j):
+def test_best_outranks_the_published_schedulers(budget_j):
     site = random_site(budget_j, 30, rovers=3, budget_j=budget_j)
     ours, *theirs = (evaluate(site, planned(site, name)) for name in SCHEDULERS)
-    assert not any(Efficiency().outranks(each, ours) for each in theirs)
     assert all(Efficiency().outranks(ours, each) for each in theirs)
 
 

@@ -59,7 +59,7 @@ def test_every_published_plan_is_feasible_and_none_is_better(seed):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_a_draft_never_claims_more_than_the_exact_charges_give(seed):
+def test_the_search_never_claims_more_than_the_exact_charges_give(seed):
     site = awkward_site(seed, nodes=25, rovers=1 + seed % 2)
     problem = Problem(site)
     instance = instance_of(problem, np.flatnonzero(problem.reachable))

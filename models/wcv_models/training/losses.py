@@ -19,7 +19,7 @@ def imitation_loss(network: Network, rng: np.random.Generator, examples: Points)
     starts = rng.integers(0, size, (len(batch), 2, 1))
     tours = (starts + np.outer([1, -1], np.arange(size))) % size
     encoding = network.encoder(torch.from_numpy(batch))
-    return network.surprise(encoding, torch.from_numpy(tours)).mean() / size
+    return network.log_loss(encoding, torch.from_numpy(tours)).mean() / size
 
 
 def practice_loss(network: Network, rng: np.random.Generator, size: int) -> Tensor:
@@ -32,7 +32,7 @@ def practice_loss(network: Network, rng: np.random.Generator, size: int) -> Tens
         tours = network.build_tours(encoding, starts, sample=True)
         lengths = tour_lengths(points, tours)
         advantage = 1 - lengths / lengths.mean(1, keepdim=True)
-    return (advantage * network.surprise(encoding, tours)).mean()
+    return (advantage * network.log_loss(encoding, tours)).mean()
 
 
 def tour_lengths(points: Tensor, tours: Tensor) -> Tensor:
