@@ -70,11 +70,11 @@ def limit_s(site: wcv.Site, rovers: int) -> float:
     return min(float(solved.x[-1]) if solved.success else math.inf, site.network.horizon_s)
 
 
-def best(sites: list[wcv.Site], replayed: bool) -> None:
+def best(sites: list[wcv.Site], fleets: list[int], replayed: bool) -> None:
     """The first death under each policy. The visits of `best` can be replayed packet by packet."""
     shares = []
     for site in sites:
-        for rovers in (1, 3):
+        for rovers in fleets:
             started_s = time.process_time()
             result = wcv.lifetime(site, rovers=rovers)
             took_s, death_s = time.process_time() - started_s, result.first_death_s
@@ -87,7 +87,7 @@ def best(sites: list[wcv.Site], replayed: bool) -> None:
             if death_s and replayed:
                 plain = replay(scenario_of(site), result.as_json()["visits"], death_s + 100)
                 line += f", replayed {plain.deaths[0][1]} with {plain.least_battery_j:.0f} J spare"
-            print(f"{site.name}, {rovers}: {line}; {rivals}; {took_s:.0f} CPU s", flush=True)
+            print(f"{site.name}, {rovers}: {line}; {rivals}; {took_s:.1f} CPU s", flush=True)
     print(f"mean {fmean(shares):.1%} of the limit")
 
 
@@ -171,6 +171,7 @@ def main() -> None:
     parser.add_argument("--days", type=float, help="of the firmware simulator")
     parser.add_argument("--policies", default="njnp,rmes", help="for agreement")
     parser.add_argument("--drain", type=float, default=0.01, help="for agreement, in watts")
+    parser.add_argument("--rovers", type=int, nargs="+", default=[1, 3], help="for best")
     parser.add_argument("--replay", action="store_true", help="for best")
     arguments = parser.parse_args()
     if arguments.part == "scaling":
@@ -185,7 +186,7 @@ def main() -> None:
         if arguments.part == "packets":
             packets(sites)
         else:
-            best(sites, arguments.replay)
+            best(sites, arguments.rovers, arguments.replay)
 
 
 if __name__ == "__main__":

@@ -77,7 +77,8 @@ def test_a_queued_update_is_still_queued(lab):
     assert part_like(run("update"), released) == released
 
 
-def test_a_finished_sweep_is_read_and_not_run_again(lab):
+def test_a_finished_sweep_is_read_and_not_run_again(lab, monkeypatch):
+    monkeypatch.setattr("wcv.plots.sweep.plot_sweep", lambda *_: None)
     released = EXPECTED["results"]["sweep"]
     today = run("sweep")
     assert surface.key_paths(released) <= surface.key_paths(today)

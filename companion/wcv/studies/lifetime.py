@@ -61,10 +61,10 @@ def lifetime(
         while run.asking:
             state, rover = run.state(), run.asking[0]
             run.give(rover, decide(state, state.rovers[rover]))
-        if dispatch and not run.errands:
+        if dispatch and not run.node_tasks:
             visits, look_again_s = dispatch(run.state())
             for visit in visits:
-                run.errands.visit(visit)
+                run.node_tasks.visit(visit)
             run.advance(None if visits else look_again_s)
         else:
             run.advance()

@@ -7,8 +7,8 @@ from wcv.plans import Transfer
 from wcv.policies.charging import ChargingModel
 from wcv.policies.interface import Charge, Home, Order, Stand, State
 from wcv.site.model import Rover, Site
-from wcv.studies.errands import Errands
 from wcv.studies.measures import Lifetime, Recorder
+from wcv.studies.node_tasks import NodeTasks
 from wcv.studies.stores import Stores
 from wcv.studies.vehicle import Vehicle
 
@@ -30,7 +30,7 @@ class Run:
         self._diverts = diverts
         self._recorder = Recorder(site)
         self.stores = Stores(self.model, self._recorder)
-        self.errands = Errands(self.model, self.stores)
+        self.node_tasks = NodeTasks(self.model, self.stores)
         self._vehicles = [Vehicle(rover, self.model, self.stores) for rover in rovers]
         self.asking = list(range(len(rovers)))
         self._state: State | None = None
@@ -74,7 +74,7 @@ class Run:
                 f"a policy returns Charge, Stand, Wait, Home, Transfer or None, not {order!r}"
             )
         if isinstance(order, Transfer):
-            self.errands.share(order)
+            self.node_tasks.share(order)
             return
         self.asking.remove(rover)
         vehicle = self._vehicles[rover]
@@ -89,11 +89,11 @@ class Run:
 
     def advance(self, until_s: float | None = None) -> None:
         """Move to the next event, or to `until_s` if that comes first."""
-        stores, errands = self.stores, self.errands
+        stores, node_tasks = self.stores, self.node_tasks
         self._set_flows()
         seconds = stores.seconds_to_event()
-        if errands:
-            seconds = min(seconds, errands.seconds_to_event())
+        if node_tasks:
+            seconds = min(seconds, node_tasks.seconds_to_event())
         due_s = min(
             self.horizon_s if until_s is None else min(until_s, self.horizon_s),
             self.now_s + self.horizon_s / LEAST_SAMPLES,
@@ -108,8 +108,8 @@ class Run:
         self.now_s, self._state = (due_s := float(due_s)), None
         calls, reroutings = stores.calls_for_help, stores.reroutings
         stores.advance(seconds, due_s)
-        if errands:
-            errands.advance(seconds, due_s)
+        if node_tasks:
+            node_tasks.advance(seconds, due_s)
         self._recorder.sample(due_s, stores.energy_j)
         self._move_rovers_on(stores.calls_for_help > calls, stores.reroutings > reroutings)
 
@@ -119,7 +119,7 @@ class Run:
             policy,
             self.now_s,
             self.stores.energy_j,
-            driven_m=self.errands.driven_m + sum(each.driven_m for each in self._vehicles),
+            driven_m=self.node_tasks.driven_m + sum(each.driven_m for each in self._vehicles),
             delivered_j=self.stores.delivered_j,
             spent_j=float(sum(each.spent_j for each in self._vehicles)),
         )
@@ -131,8 +131,8 @@ class Run:
         for vehicle in self._vehicles:
             if len(vehicle.nodes):
                 stores.charged_w[vehicle.nodes] += vehicle.watts
-        if self.errands:
-            self.errands.add_flows()
+        if self.node_tasks:
+            self.node_tasks.add_flows()
 
     def _move_rovers_on(self, called: bool, rerouted: bool) -> None:
         wake_idle = called

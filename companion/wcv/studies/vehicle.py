@@ -13,7 +13,7 @@ from wcv.site.travel import Place
 from wcv.studies.measures import Stay
 from wcv.studies.stores import Stores
 
-Task = Charge | Stand | Wait | Home | None
+RoverOrder = Charge | Stand | Wait | Home | None
 # The share of its battery that a rover keeps beyond the drive home, against rounding.
 _SPARE = 1e-9
 _NO_NODES, _NO_WATTS = np.zeros(0, np.intp), np.zeros(0)
@@ -24,7 +24,7 @@ class Vehicle:
 
     def __init__(self, spec: Rover, model: ChargingModel, stores: Stores) -> None:
         self.spec, self._model, self._stores = spec, model, stores
-        self.order: Task = None
+        self.order: RoverOrder = None
         self.due_s = math.inf
         self.nodes, self.watts = _NO_NODES, _NO_WATTS
         self.driven_m = self.spent_j = 0.0
@@ -53,7 +53,7 @@ class Vehicle:
         self._settle(now_s)
         return [*self._stays, self._stay(now_s)]
 
-    def obey(self, order: Task, now_s: float) -> None:
+    def obey(self, order: RoverOrder, now_s: float) -> None:
         """An order that would leave it unable to get home sends it home instead."""
         self._settle(now_s)
         if self.driving and order == self.order:
@@ -105,7 +105,7 @@ class Vehicle:
             self._settle(now_s)
             self._switch_on(now_s)
 
-    def _goal(self, order: Task) -> Place:
+    def _goal(self, order: RoverOrder) -> Place:
         model = self._model
         if isinstance(order, Charge):
             node = model.site.nodes[model.index(order.node)]
@@ -120,7 +120,7 @@ class Vehicle:
             return float(order.x), float(order.y)
         return self._place if isinstance(order, Wait) else self.spec.place
 
-    def _can_afford(self, order: Task, goal: Place) -> bool:
+    def _can_afford(self, order: RoverOrder, goal: Place) -> bool:
         if order is None or isinstance(order, Home):
             return True
         if isinstance(order, Wait) and goal == self.spec.place:

@@ -27,18 +27,18 @@ class _Step:
 
 
 @dataclass
-class _Errand:
+class _Task:
     nodes: set[int]
     steps: list[_Step]
 
 
-class Errands:
-    """A node takes part in one errand at a time. The others wait their turn, in order."""
+class NodeTasks:
+    """A node takes part in one task at a time. The others wait their turn, in order."""
 
     def __init__(self, model: ChargingModel, stores: Stores) -> None:
         self._model, self._stores = model, stores
-        self._queue: list[_Errand] = []
-        self._running: list[_Errand] = []
+        self._queue: list[_Task] = []
+        self._running: list[_Task] = []
         self.driven_m = 0.0
 
     def __bool__(self) -> bool:
@@ -56,7 +56,7 @@ class Errands:
         power_w = (self._model.site.sharing or Sharing()).power_w
         moved_w = {path[0]: -power_w, path[-1]: power_w * math.prod(filter(None, hops))}
         step = _Step(transfer.send_j / power_w, moved_w, filling=path[-1], sender=path[0])
-        self._queue.append(_Errand(set(path), [step]))
+        self._queue.append(_Task(set(path), [step]))
 
     def visit(self, visit: Visit) -> None:
         """The node drives to the station, waits, fills up and drives back."""
@@ -68,19 +68,19 @@ class Errands:
         moving_w = {at: -node.move_j_per_m * node.speed_m_s}
         out, back = (_Step(seconds, moving_w, speed_m_s=node.speed_m_s) for _ in range(2))
         charge = _Step(node.capacity_j / station.power_w, charged_w=station.power_w, filling=at)
-        self._queue.append(_Errand({at}, [out, _Step(visit.wait_s), charge, back]))
+        self._queue.append(_Task({at}, [out, _Step(visit.wait_s), charge, back]))
 
     def add_flows(self) -> None:
         """Start what can start, and add every running flow to the stores'."""
-        busy = set().union(*(errand.nodes for errand in self._running))
-        waiting: list[_Errand] = []
-        for errand in self._queue:
-            (waiting if errand.nodes & busy else self._running).append(errand)
-            busy |= errand.nodes
+        busy = set().union(*(task.nodes for task in self._running))
+        waiting: list[_Task] = []
+        for task in self._queue:
+            (waiting if task.nodes & busy else self._running).append(task)
+            busy |= task.nodes
         self._queue = waiting
-        for errand in self._running:
-            step = errand.steps[0]
-            if not self._is_stuck(errand):
+        for task in self._running:
+            step = task.steps[0]
+            if not self._is_stuck(task):
                 for node, power_w in step.moved_w.items():
                     self._stores.moved_w[node] += power_w
                 if step.charged_w:
@@ -90,32 +90,32 @@ class Errands:
         return min(map(self._seconds_left, self._running), default=math.inf)
 
     def advance(self, seconds: float, now_s: float) -> None:
-        for errand in self._running:
-            step = errand.steps[0]
+        for task in self._running:
+            step = task.steps[0]
             step.seconds -= seconds
             self.driven_m += step.speed_m_s * seconds
-            if self._is_stuck(errand):
-                errand.steps.clear()
-            elif self._seconds_left(errand) <= INSTANT_S:
-                del errand.steps[0]
+            if self._is_stuck(task):
+                task.steps.clear()
+            elif self._seconds_left(task) <= INSTANT_S:
+                del task.steps[0]
                 self._stores.charge_ended([] if step.filling is None else [step.filling], now_s)
-        self._running = [errand for errand in self._running if errand.steps]
+        self._running = [task for task in self._running if task.steps]
 
-    def _is_stuck(self, errand: _Errand) -> bool:
+    def _is_stuck(self, task: _Task) -> bool:
         """A dead node can neither drive, send nor relay. It can be charged, unless it is lost."""
-        stores, filling = self._stores, errand.steps[0].filling
+        stores, filling = self._stores, task.steps[0].filling
         return any(
             stores.is_lost(node) if node == filling else not stores.alive[node]
-            for node in errand.nodes
+            for node in task.nodes
         )
 
-    def _seconds_left(self, errand: _Errand) -> float:
-        return max(min(self._limits_s(errand)), 0.0)
+    def _seconds_left(self, task: _Task) -> float:
+        return max(min(self._limits_s(task)), 0.0)
 
-    def _limits_s(self, errand: _Errand) -> Iterator[float]:
-        step, stores = errand.steps[0], self._stores
+    def _limits_s(self, task: _Task) -> Iterator[float]:
+        step, stores = task.steps[0], self._stores
         yield step.seconds
-        if self._is_stuck(errand) or (step.filling is not None and stores.is_full(step.filling)):
+        if self._is_stuck(task) or (step.filling is not None and stores.is_full(step.filling)):
             yield 0.0
         if step.sender is not None and stores.net_w[step.sender] < 0:
             # Sharing must not be what kills the sender.
