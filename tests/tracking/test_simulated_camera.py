@@ -4,10 +4,12 @@ from tests.sim.rigs import played
 from wcv.site.rig import bench_site
 
 
-def test_a_rover_in_micropython_docks_by_the_real_trackers_fixes():
-    # The bench's first node, awake and nearby. docs/figures/tracking.md has the whole round.
+def test_a_rover_in_micropython_docks_by_the_real_trackers_fixes(monkeypatch):
+    # Half the usual pictures, which are most of the work. Fewer fixes make it no easier.
+    monkeypatch.setattr("wcv.sim.camera._PERIOD_MS", 400)
+    # The bench's first node, awake. docs/figures/tracking.md has the whole round.
     bench = bench_site()
-    node = bench.nodes[0].model_copy(update={"x": 0.65, "y": 0.35, "sleep_s": 0, "demand_j": 15})
+    node = bench.nodes[0].model_copy(update={"sleep_s": 0, "demand_j": 15})
     site = bench.model_copy(update={"nodes": (node,), "links": ()})
     faults = ["reach=0.006", "pads=0.01", "gyro-scale=1.03"]
     result, sim = played(site, faults=faults, runtime="micropython", camera=True, speed=10)

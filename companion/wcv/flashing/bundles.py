@@ -102,8 +102,13 @@ def _modules(needs: _Needs) -> set[str]:
         name = waiting.pop()
         if name not in found and not name.startswith(unwanted) and _is_ours(name):
             found.add(name)
-            waiting += [name.rpartition(".")[0], *_imports(ast.parse(source_of(name)))]
+            waiting += [name.rpartition(".")[0], *_imported_by(name)]
     return found
+
+
+@cache
+def _imported_by(module: str) -> tuple[str, ...]:
+    return tuple(_imports(ast.parse(source_of(module))))
 
 
 def _imports(node: ast.AST) -> Iterator[str]:
