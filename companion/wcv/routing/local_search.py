@@ -41,12 +41,8 @@ def shortened(metric: Metric, points: Indices, seed: int, most_kicks: int = 200)
 
 
 def _search(graph: Graph, order: Indices, kicks: int, seed: int) -> Indices:
-    ring, trial, chain, rng = (
-        ring_of(order),
-        ring_of(order),
-        empty_chain(),
-        np.random.default_rng(seed),
-    )
+    ring, trial, chain = ring_of(order), ring_of(order), empty_chain()
+    rng = np.random.default_rng(seed)
     active = point_set(len(order), order)  # The points whose legs have changed since last tried.
     for done in range(0, max(kicks, 1), _KICKS_PER_CALL):
         draws = rng.integers(0, 2**62, (min(_KICKS_PER_CALL, kicks - done), 4))

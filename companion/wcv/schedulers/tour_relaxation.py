@@ -30,10 +30,10 @@ _SOLVER_ERROR = 1e-7  # Relative. Every bound is raised by this much.
 _STALL = 1e-4  # A round of cuts that lowers the bound by a smaller share has stalled.
 _NEWEST_SHARE = 0.3  # Of the last solution, in the running mean of them all.
 _FEW_CUTS = 5
-_FORCING = 100.0
-_ENTRIES_PER_WORK = 1e8
+_FORCING = 100.0  # The penalty for not taking a forced column, as a multiple of the first bound.
+_ENTRIES_PER_WORK = 1e8  # Of the matrix, read by the solver.
 
-Choices = tuple[tuple[int, bool], ...]
+Choices = tuple[tuple[int, bool], ...]  # The columns branched on, and whether each is taken.
 
 
 @dataclass(frozen=True)

@@ -41,10 +41,10 @@ class Placing(Touring, Protocol[Place]):
 class Scope(NamedTuple):
     """Where to look for a stop's place."""
 
-    neighbours: int  # On either side of this many of its visited neighbours,
-    blink: float  # each of which is overlooked with this chance.
-    fewest: int  # With fewer of them than this,
-    legs: int  # also along this many legs around the move's anchor.
+    neighbours: int  # How many of its visited neighbours to try it beside.
+    blink: float  # The chance that a neighbour is overlooked.
+    fewest: int  # With fewer neighbours than this, the legs around the move's anchor are tried too.
+    legs: int  # How many of those legs.
 
 
 @subroutine

@@ -49,9 +49,8 @@ class Hops:
         if np.isfinite(self._legs_m[start, end]):
             return []
         if start not in self._previous:
-            self._previous[start] = dijkstra(self._graph, indices=start, return_predecessors=True)[
-                1
-            ]
+            _, previous = dijkstra(self._graph, indices=start, return_predecessors=True)
+            self._previous[start] = previous
         passed = []
         while (end := int(self._previous[start][end])) != start:
             passed.append(end)

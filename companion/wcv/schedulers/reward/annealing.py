@@ -21,7 +21,7 @@ _PRICE_STEP = 0.06
 _SHORT_TOUR_STEP = 4.0  # The price that suits a short tour changes much with each stop.
 _PRICE_RANGE = 1e9
 _WIDTH = 3.0  # In stops' worth of energy.
-_ALWAYS_JUDGED = 50
+_ALWAYS_JUDGED = 50  # With up to this many stops, every move is compared with the best so far.
 
 Orders = list[list[int]]
 

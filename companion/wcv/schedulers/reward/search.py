@@ -1,4 +1,4 @@
-"""Spend an effort on orienteering: several short coolings, then longer ones from the best."""
+"""Spend an effort on orienteering: short scouting runs, then cooler ones from the best."""
 
 from collections.abc import Sequence
 from dataclasses import replace

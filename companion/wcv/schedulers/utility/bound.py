@@ -11,6 +11,7 @@ from wcv.schedulers.utility.relaxation import UtilityRelaxation, possible_stops
 from wcv.schedulers.utility.wiring import cheapest_supply
 from wcv.site.model import Site
 
+# A unit of work takes about a second. This much keeps the proof near the search's own time.
 _WORK_PER_STOP, _LEAST_WORK, _MOST_WORK = 0.015, 2.25, 12.0
 _SET_UP_S = 3e-4  # Roughly, for each stop: building the program.
 _MOST_STOPS = 1000  # Over all the teams. Beyond these sizes, one solve would take all the work.

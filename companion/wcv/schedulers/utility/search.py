@@ -1,4 +1,4 @@
-"""How `best` spends its effort: short runs from many starts, then cooler ones from the best."""
+"""How `best` spends its effort: short scouting runs from many starts, then cooler ones."""
 
 import math
 from itertools import cycle, islice
@@ -32,7 +32,7 @@ _QUENCH_STEPS_PER_NODE = 300
 _MOST_SCOUTINGS = 24
 _FEW_NODES = 300  # Up to here, a search always scouts.
 _SAME_VALUE = 1e-9
-_PROVABLE = 16  # Nodes times rovers.
+_PROVABLE = 16  # Up to this many nodes times rovers, the optimum is sought by branching.
 _PROOF_WORK = 0.3
 _PROOF_ERROR = 1e-6
 
@@ -65,10 +65,8 @@ class Search:
 
     def __init__(self, problem: Problem, candidates: Indices, options: Options) -> None:
         self._problem, self._options = problem, options
-        self._instance, self._width = (
-            instance_of(problem, candidates),
-            side_by_side(options.is_timed),
-        )
+        self._instance = instance_of(problem, candidates)
+        self._width = side_by_side(options.is_timed)
         self._rngs = generators(options.seed, 2 * self._width)
         # With no time for the linear program, the search's own charges must do.
         self.is_hurried = len(candidates) > _FEW_NODES and not options.has_time_for(
