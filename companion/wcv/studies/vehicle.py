@@ -13,6 +13,7 @@ from wcv.site.travel import Place
 from wcv.studies.measures import Stay
 from wcv.studies.stores import Stores
 
+# Every order but a Transfer, which is for the nodes.
 RoverOrder = Charge | Stand | Wait | Home | None
 # The share of its battery that a rover keeps beyond the drive home, against rounding.
 _SPARE = 1e-9
