@@ -128,7 +128,7 @@ def random_trial(seed: int) -> Trial:
         capacity_j = size.most_demand_j * draw(3, 5)
         if objective == "cost":
             mobile = {"speed_m_s": 0.5, "max_away_s": 400, "move_j_per_m": 0.5}
-            energy_j = capacity_j - size.most_demand_j * draw(0.5, 1)
+            energy_j = capacity_j - size.most_demand_j * draw(1, 1.5)
             return device(
                 name, store() | wheeled, capacity_j=capacity_j, energy_j=energy_j, **mobile
             )

@@ -23,9 +23,10 @@ class Gauge:
     """The meter is wired so that current into the store is positive.
 
     `capacity_uj` is the label's, or the store's own once it has been measured as smaller.
+    Room is kept for `unwatched_ms` of charging that the firmware cannot stop.
     """
 
-    def __init__(self, meter: Meter, settings: "StoreSettings") -> None:
+    def __init__(self, meter: Meter, settings: "StoreSettings", unwatched_ms: int = 0) -> None:
         self.meter = meter
         self.known = False
         self.energy_uj = 0
@@ -36,6 +37,7 @@ class Gauge:
         self._resistance_mohm = settings["resistance_mohm"]
         self._asleep_uw = settings["asleep_uw"]
         self._intake_uw = settings.get("intake_mw", 0) * 1000
+        self._unwatched_uj = self._intake_uw * unwatched_ms // 1000
         self._resting_uv = self._leftover_nj = self._last_uw = 0
         self._own_uw = self._inflow_uw = 0
         self._steady = self._was_quiet = False
@@ -85,7 +87,7 @@ class Gauge:
         # A small store could fill while the meter works out one reading.
         power_uw = self.meter.power_uw
         flowing_uw = power_uw if self._steady and power_uw > 0 else max(power_uw, self._intake_uw)
-        unseen_uj = flowing_uw * SETTLE_MS // 1000
+        unseen_uj = flowing_uw * SETTLE_MS // 1000 + self._unwatched_uj
         return min(
             min(below_full_uj, self._label_uj - self.energy_uj) - unseen_uj,
             self._label_uj * FULL_PERMILLE // 1000 - self.energy_uj,

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
 # A radio stays on about this long after a message.
 _RADIO_ON_MS = 50
+# A restart leaves the intake open for about this long. A rover's budget would fit the store even
+# so, but a station serves by the clock.
+_RESTART_MS = 500
 
 
 class Parts:
@@ -28,7 +31,10 @@ class Parts:
             for name in ("store", "coil")
             if name in settings
         }
-        self.gauge = Gauge(self.meters["store"], settings["store"]) if "store" in settings else None
+        self.gauge = None
+        if "store" in settings:
+            unwatched_ms = _RESTART_MS if settings["role"] == "mobile" else 0
+            self.gauge = Gauge(self.meters["store"], settings["store"], unwatched_ms)
         self.odometry: Odometry | None = None
         if "drive" in settings:
             from wcv_firmware.motion import odometry
