@@ -177,7 +177,3 @@ class OwnBroker:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-
-# Until its last importers have moved.
-EmbeddedBroker = OwnBroker

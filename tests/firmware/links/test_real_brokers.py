@@ -1,4 +1,4 @@
-"""The client, in real MicroPython, against Mosquitto and the embedded broker."""
+"""The client, in real MicroPython, against Mosquitto and the built-in broker."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from wcv.access import Secrets
 from wcv.access.address import BrokerAddress
 from wcv.access.mosquitto import write_config
 from wcv.flashing.settings import mqtt_link
-from wcv.transports.broker import EmbeddedBroker
+from wcv.transports.broker import OwnBroker
 
 POLL = "wcv/1/to/n0/poll"
 
@@ -83,9 +83,9 @@ def test_it_logs_in_to_mosquitto_over_tls(micropython, guarded):
     assert link.poll()
 
 
-def test_it_logs_in_to_the_embedded_broker_over_tls(micropython, tmp_path):
+def test_it_logs_in_to_the_built_in_broker_over_tls(micropython, tmp_path):
     secrets = secrets_of(tmp_path)
-    with EmbeddedBroker(secrets=secrets, tls=True) as broker:
+    with OwnBroker(secrets=secrets, tls=True) as broker:
         address = BrokerAddress("127.0.0.1", broker.address.port, tls=True)
         link = Link(micropython, **mqtt_link("n0", secrets, address, None))
         link.connect()
