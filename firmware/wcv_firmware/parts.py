@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 # A radio stays on about this long after a message.
 _RADIO_ON_MS = 50
-# A restart leaves the intake open for about this long. A rover's budget would fit the store even
+# A restart leaves the intake open for a little under this. A rover's budget fits the store even
 # so, but a station serves by the clock.
 _RESTART_MS = 500
 

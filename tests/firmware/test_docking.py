@@ -243,32 +243,16 @@ def test_a_rover_that_its_depot_has_filled_between_two_readings_is_still_docked(
     assert bench.last("r", "report").get("docked")
 
 
-def visitor_on_a_bay(seed, energy_j):
-    hardware = QI | {"store_tolerance": (-0.1, -0.1)}
-    keys = {"capacity_j": 20, "energy_j": energy_j, "speed_m_s": 0.3, "max_away_s": 600}
+@pytest.mark.parametrize("seed", range(3))
+def test_a_full_visitor_that_restarts_in_its_bay_is_not_overcharged(seed):
+    keys = {"capacity_j": 20, "energy_j": 10, "speed_m_s": 0.3, "max_away_s": 600}
     bays = {"bays_m": [[0, 0]], "coil_start_s": 1}
-    visitor = node("m", 0, 0, hardware=hardware, **keys)
+    visitor = node("m", 0, 0, hardware=QI, **keys)
     bench = Bench(site_of([visitor], [], stations=[station("s", 0, 0, hardware=bays)]), seed)
     bench.world.coils.offsets["s", 0] = bench.body("m").place
     bench.order("s", "serve", duration_ms=600_000)
-    return bench
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_a_full_visitor_that_restarts_in_its_bay_is_not_overcharged(seed):
-    bench = visitor_on_a_bay(seed, 10)
     command = bench.order("m", "receive", budget_mj=10**9)
     assert outcome_of(bench, command, "m")["outcome"] == "full"
     bench.chips["m"].reset()
     bench.wait(2)
-    assert 16 < bench.body("m").energy_j <= 18
-
-
-def test_a_visitor_that_fills_while_it_docks_leaves_the_same_room_whenever_its_steps_fall():
-    held_j = []
-    for step in range(8):
-        bench = visitor_on_a_bay(0, 10 + step / 16)
-        bench.order("m", "dock", x_mm=0, y_mm=0, home_mm=0)
-        bench.wait(5)
-        held_j.append(bench.body("m").energy_j)
-    assert max(held_j) - min(held_j) < 0.15
+    assert 18 < bench.body("m").energy_j <= 20

@@ -33,7 +33,6 @@ class Dock(Travel):
             settings["coil"]["start_ms"] if self._depot else start_ms
         ) + SETTLE_MS
         self._least_uw = 1000 * CHARGING * settings["drive"].get("bay_mw", _BAY_MW)
-        self._intake_mw: int = settings["store"].get("intake_mw", 0)
         self._waited_ms = 0
         self._given_up = False
         if self._depot and self._depot.docked and command.get("pad_error_mm") != 0:
@@ -72,12 +71,6 @@ class Dock(Travel):
 
     def result(self, outcome: str) -> Message:
         return self._docking.fields()
-
-    def wait_ms(self) -> int:
-        if not self.intake:
-            return super().wait_ms()
-        # It may be on the bay already, and a small store fills within a step.
-        return max(1, min(super().wait_ms(), self.gauge.room_uj() // self._intake_mw))
 
     def spare_uj(self) -> int | None:
         return self.spare_going_home_uj() if self._depot else self.spare_after_uj(self._home_m)
