@@ -126,6 +126,10 @@ def test_without_a_result_a_nodes_drain_since_the_claim_is_added_back(books):
     assert books.job.books.settle(order) == pytest.approx(3 + 0.1 * 20)
 
 
+def test_a_report_from_before_the_claim_does_not_tell_what_moved(books):
+    assert books.job.books.settle(books.job.issue("a", Receive(budget_mj=9000), 9)) == 9
+
+
 def test_listeners_hear_of_a_command_at_its_time():
     listener = Mock(spec=Listener)
     with Simulation(SITE, Setup(one_round()), [listener]) as sim:
