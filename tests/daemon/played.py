@@ -11,9 +11,9 @@ SITE = site_of([node("a", 1, 1, capacity_j=12, energy_j=5)])
 
 
 class Lab:
-    def __init__(self, memory=None, policy=None):
+    def __init__(self, memory=None, policy=None, site=SITE):
         self.memory = memory or {"run_id": 5000}
-        self.core = Core(SITE, policy or Policy(on_need=False), self.memory)
+        self.core = Core(site, policy or Policy(on_need=False), self.memory)
         self.now_ms, self.effects, self._seq = 0, [], {}
 
     def handle(self, event):

@@ -128,7 +128,7 @@ def test_without_a_result_the_store_or_the_clock_tells(
 
 def test_energy_given_to_a_node_that_never_woke_uses_its_limit_but_is_no_gain(desk):
     desk.job.books.claim_for_flat("a", 9, from_rover=True)
-    desk.job.books.book("a", 5, arrived=False)
+    desk.job.books.book("a", 4, 5, arrived=False)
     assert (desk.job.accounts.charged_j, desk.job.accounts.gained_j) == ({"a": 5}, {})
 
 

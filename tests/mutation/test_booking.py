@@ -63,7 +63,7 @@ def books():
 def test_what_a_node_receives_is_a_gain_unless_it_is_said_not_to_have_arrived():
     ledger = Ledger("key", Outbox(), {})
     ledger.claim("a", Claim(kind="receive", most=9))
-    ledger.book("a", 4, is_rover=False)
+    ledger.book("a", 4, 4, is_rover=False)
     assert ledger.accounts.gained_j == {"a": 4}
 
 
@@ -147,14 +147,14 @@ def test_docking_feeds_a_mobile_node_and_costs_a_rover(kind, is_rover, gained_j,
     ledger = Ledger("key", Outbox(), {})
     for _ in range(2):
         ledger.claim("a", Claim(kind=kind, most=0))
-        ledger.book("a", 2, is_rover=is_rover)
+        ledger.book("a", 2, 2, is_rover=is_rover)
     assert (ledger.accounts.gained_j, ledger.accounts.moving_j) == (gained_j, moving_j)
 
 
 def test_each_booking_is_announced_with_its_command_and_whether_it_was_metered(books):
     books.carry_out("a", Receive(budget_mj=9000))
-    assert books.job.books.settle(books.job.issue("s", Serve(duration_ms=9000), 9), most=3) == 0
-    assert books.job.books.settle(books.job.issue("r0", DRIVE, 9), most=3) == 3
+    assert books.job.books.settle(books.job.issue("s", Serve(duration_ms=9000), 9), sent_j=3) == 0
+    assert books.job.books.settle(books.job.issue("r0", DRIVE, 9), sent_j=3) == 3
     assert [each for each in books.outbox.take() if isinstance(each, Booked)] == [
         Booked("round", "a", 1, 1, "receive", 6, True),
         Booked("round", "s", 1, 1, "serve", 0, False),

@@ -1,13 +1,12 @@
 """Decides what goes into a job's ledger: what was metered, or else the best that can be told."""
 
-import math
-
 from wcv.daemon.events import Booked
 from wcv.daemon.learning import Learning
 from wcv.daemon.ledger import Claim, Ledger
 from wcv.daemon.network import Network
 from wcv.daemon.orders import Order
 from wcv.daemon.outbox import Outbox
+from wcv.site.model import Rover
 from wcv_protocol import outcomes
 
 # After longer, a node's drain hides what has moved.
@@ -38,15 +37,27 @@ class Bookkeeper:
         self._network.count_blind_charge(node, most_j)
         self.claim(node, Claim(kind="receive", most=most_j, from_rover=from_rover))
 
-    def settle(self, order: Order, most: float = math.inf) -> float:
-        """Book the order's claim as it was metered, or else as can be told. Returns the amount."""
+    def allowed_j(self, rover: Rover, node: str) -> float:
+        """What the rover's `max_charge_j` still allows the node in this job."""
+        return rover.charge_limit_j - self._ledger.accounts.charged_j.get(node, 0.0)
+
+    def use_limit(self, node: str, energy_j: float) -> None:
+        self._ledger.use_limit(node, energy_j)
+
+    def settle(self, order: Order, sent_j: float | None = None, efficiency: float = 1.0) -> float:
+        """Book the order's claim as it was metered, or else as can be told. Returns the amount.
+
+        `sent_j` is what the sender metered, if the order is a receiver's and that is known.
+        """
         device, result = order.device, order.result
         if device in self._network.rovers and order.kind == "drive":
             self.budget_j(device)  # Notes its energy now, before a depot can top it up.
             if result and order.outcome == outcomes.DONE and order.command:
                 self._learning.saw_drive(device, result.driven_mm / 1000, result.moved_mj / 1000)
         if result is None:
-            return self.book(device, min(most, self._inferred(device)))
+            if sent_j is None:
+                return self.book(device)
+            return self.book(device, min(sent_j, self._inferred(device)), sent_j * efficiency)
         amount = (result.on_ms if order.kind == "serve" else result.moved_mj) / 1000
         return self.book(device, amount, metered=True)
 
@@ -54,19 +65,29 @@ class Bookkeeper:
         self,
         device: str,
         amount: float | None = None,
+        most: float | None = None,
         *,
         arrived: bool = True,
         metered: bool = False,
     ) -> float:
-        """Replace the device's claim by this amount, or by what can be inferred, and return it."""
+        """Replace the device's claim by this amount, or by what can be inferred, and return it.
+
+        An amount that was not metered may be too low. So what counts against `max_charge_j` is the
+        `most` that the sender's meter allows, or else the whole claim.
+        """
         claim = self._ledger.accounts.claims[device]
         if amount is None:
             amount = self._inferred(device)
+        if metered or self._network.as_first_released:
+            most = amount
+        most = max(amount, claim.most if most is None else most)
         self._claimed.pop(device, None)
         self._outbox.emit(
             Booked(self._job_name, device, claim.boot, claim.id, claim.kind, amount, metered)
         )
-        self._ledger.book(device, amount, is_rover=device in self._network.rovers, arrived=arrived)
+        self._ledger.book(
+            device, amount, most, is_rover=device in self._network.rovers, arrived=arrived
+        )
         self._learning.disturbed(device)
         return amount
 

@@ -29,7 +29,7 @@ class Accounts(BaseModel, frozen=True):
     served_s: Mapping[str, float] = {}
     charging_j: float = 0.0
     moving_j: float = 0.0
-    # What each node has had from rovers, which `max_charge_j` limits.
+    # The most that each node may have had from rovers, which `max_charge_j` limits.
     charged_j: Mapping[str, float] = {}
     claims: Mapping[str, Claim] = {}
     # The least that each rover has held: a call at its depot does not renew its budget.
@@ -52,8 +52,13 @@ class Ledger:
     def claim(self, device: str, claim: Claim) -> None:
         self._write(claims={**self.accounts.claims, device: claim})
 
-    def book(self, device: str, amount: float, *, is_rover: bool, arrived: bool = True) -> None:
-        """Energy that is not known to have `arrived` uses up the node's limit, but is no gain."""
+    def book(
+        self, device: str, amount: float, most: float, *, is_rover: bool, arrived: bool = True
+    ) -> None:
+        """`amount` is the best figure for what moved, and `most` the highest that it may be.
+
+        A node's limit is used up by `most`. It gains `amount`, if that is known to have `arrived`.
+        """
         old = self.accounts
         claims = dict(old.claims)
         claim = claims.pop(device)
@@ -73,8 +78,12 @@ class Ledger:
             case "serve":
                 changes["served_s"] = _plus(old.served_s, device, amount)
         if claim.from_rover:
-            changes["charged_j"] = _plus(old.charged_j, device, amount)
+            changes["charged_j"] = _plus(old.charged_j, device, most)
         self._write(**changes)
+
+    def use_limit(self, node: str, energy_j: float) -> None:
+        """For energy that may reach a node in passing, with no claim on the node."""
+        self._write(charged_j=_plus(self.accounts.charged_j, node, energy_j))
 
     def lower_budget(self, rover: str, held_j: float) -> float:
         """Returns the least that the rover has held in this job."""

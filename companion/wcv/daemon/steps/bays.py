@@ -263,4 +263,6 @@ class VisitBay(Step):
             starved = job.now_ms - fed_ms > _UNFED_MS
         outcome = yield from job.cancel(order)
         visitor.trip.received_j += job.books.settle(order)
+        if outcome == outcomes.FULL:
+            self._network.learn_full(visitor.name)
         return outcomes.NO_LOAD if starved and outcome == outcomes.CANCELLED else outcome

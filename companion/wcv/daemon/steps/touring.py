@@ -20,6 +20,8 @@ from wcv_protocol import outcomes
 _BEARABLE_SHORTFALL = 0.02
 # A whole search for a pad takes less than the coil's full power for this long.
 _SEARCH_S = 20
+# A search that finds the pad feeds it for at most this long.
+_LINKED_S = 0.5
 
 
 def tour_steps(job: Job, tour: Tour, sharing: Sharing) -> list[Step]:
@@ -116,10 +118,8 @@ class ChargeNode(Step):
 
     def run(self) -> Waiting[str]:
         job, rover, node = self._job, self._rover, self._node
-        allowed_j = rover.charge_limit_j - job.accounts.charged_j.get(node.id, 0.0)
-        left_j, least_j = min(self._planned_j, allowed_j), negligible_j(self._planned_j)
-        failures = 0
-        while left_j > least_j:
+        left_j, least_j, failures = self._planned_j, negligible_j(self._planned_j), 0
+        while (left_j := min(left_j, job.books.allowed_j(rover, node.id))) > least_j:
             yield from self._sharing.make_room(rover.id, node, left_j)
             transfer = self._transfer(min(left_j, self._network.room_j(node)))
             if min(transfer.wanted_j, transfer.spare_j) <= least_j:
@@ -152,8 +152,13 @@ class ChargeNode(Step):
         job, network, rover = self._job, self._network, self._rover
         if not (rover.hardware.coil_reach_m and "pads" in network[rover.id].can):
             return True
+        # A node that is flat or low keeps its intake open, and meters nothing of this.
+        fed_j = _LINKED_S * rover.power_w * network.dock_efficiency(self._node)
+        if fed_j > job.books.allowed_j(rover, self._node.id):
+            return True
         if not (yield from job.awake(rover.id)):
             return True
+        job.books.use_limit(self._node.id, fed_j)
         transfer = self._transfer(0.0)
         assert isinstance(transfer.command, Charge)
         budget_j = max(0.0, min(transfer.spare_j, _SEARCH_S * rover.power_w))

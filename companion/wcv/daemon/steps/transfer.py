@@ -1,6 +1,5 @@
 """One transfer of energy, from a rover's coil or over a cable, metered at both ends."""
 
-import math
 from dataclasses import dataclass, field, replace
 
 from wcv.boards.settings import restart_j
@@ -87,10 +86,10 @@ class Transfer:
         unmetered = [order.device for order in (intake, supply) if order and not order.result]
         yield from job.await_reports(unmetered)
         sent = supply.result if supply else None
-        # No more can have arrived than the sender has metered, and nothing if it had no command.
-        most_j = sent.moved_mj / 1000 if sent else math.inf if supply else 0.0
+        # A sender that was given no command has sent nothing.
+        sent_j = sent.moved_mj / 1000 if sent else None if supply else 0.0
         self.received_j = job.books.settle(
-            intake, math.inf if network.as_first_released else most_j
+            intake, None if network.as_first_released else sent_j, self.efficiency
         )
         self.spent_j = job.books.settle(supply) if supply else 0.0
         ended_by_sender = supply and intake.outcome == outcomes.CANCELLED
@@ -121,10 +120,11 @@ class Transfer:
         supply = self._supply(job, network, enough_j)
         self.outcome = yield from outcome_of(supply)
         self.spent_j = job.books.settle(supply)
-        given_j = min(enough_j, self.spent_j * self.efficiency)
+        most_j = self.spent_j * self.efficiency
+        given_j = min(enough_j, most_j)
         network.learn_pad(node, supply.result)
         if self.outcome == outcomes.NO_DOCK and not network.as_first_released:
-            given_j = 0.0  # It all went into the search.
+            given_j = 0.0  # It went into the search, though that may have touched the pad.
         # A store that takes nothing is not flat, and must not be tried for ever either.
         refused = self.outcome == outcomes.NO_LOAD and not network.as_first_released
         counted_j = max(given_j, min(enough_j, 3 * restart_j(spec))) if refused else given_j
@@ -134,7 +134,7 @@ class Transfer:
         booted = yield from job.within(wait_s, lambda: network.is_at_rest(node))
         if booted or self.outcome == outcomes.DONE:
             self.outcome = outcomes.DONE if booted else SILENT
-        self.received_j = job.books.book(node, given_j, arrived=booted)
+        self.received_j = job.books.book(node, given_j, most_j, arrived=booted)
 
     def _supply(self, job: Job, network: Network, wanted_j: float) -> Order:
         # A receiver that restarts has its intake open for a moment, so the budget must be safe.

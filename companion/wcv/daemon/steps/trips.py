@@ -108,5 +108,6 @@ class VisitStation(TripStep):
             trip.received_j += received_j
             job.note(f"{trip.station.id} charged {node.id}: {received_j:.1f} J")
             if outcome == outcomes.FULL:
+                self._network.learn_full(node.id)
                 return
             yield from job.pause(0 if time_is_up() else 2)
