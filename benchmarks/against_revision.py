@@ -15,7 +15,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 from typing import Any
 
 from wcv.objectives.registry import BUILT_IN
@@ -78,22 +78,32 @@ def site_files(objective: str, seeds: int, folder: Path) -> Iterator[Path]:
             yield folder / f"{name}.json"
 
 
-def cold(trees: list[Path], objective: str, site_file: Path) -> None:
-    """From the start of Python to the end of the first plan."""
+def first_plan_s(tree: Path, objective: str, site_file: Path) -> tuple[float, float]:
+    """The wall and CPU time from the start of Python to the end of its first plan."""
 
     def children_s() -> float:
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
-    times_s = []
-    for tree in trees:
-        cpu_s, wall_s = children_s(), time.monotonic()
-        with tempfile.TemporaryDirectory() as cache:
-            planner = Planner(tree, Path(cache))
-            with planner.process:
-                planner.plan(site_file, objective=objective)
-        times_s.append((children_s() - cpu_s, time.monotonic() - wall_s))
-    for kind, old_s, new_s in zip(("CPU", "wall"), *times_s, strict=True):
-        print(f"{objective}, {kind}: {old_s:.1f} s then, {new_s:.1f} s now, {new_s / old_s:.2f}")
+    wall_s, cpu_s = time.monotonic(), children_s()
+    with tempfile.TemporaryDirectory() as cache:
+        planner = Planner(tree, Path(cache))
+        with planner.process:
+            planner.plan(site_file, objective=objective)
+    return time.monotonic() - wall_s, children_s() - cpu_s
+
+
+def cold(trees: list[Path], objective: str, files: list[Path]) -> None:
+    """A machine's speed drifts, so the two take turns on several sites, and the median counts."""
+    ratios = []
+    for path in files:
+        old, new = (first_plan_s(tree, objective, path) for tree in trees)
+        ratios.append((new[0] / old[0], new[1] / old[1]))
+        print(
+            f"  {path.stem}: wall {old[0]:.1f} s then, {new[0]:.1f} s now; "
+            f"CPU {old[1]:.1f} s, {new[1]:.1f} s"
+        )
+    wall, cpu = map(median, zip(*ratios, strict=True))
+    print(f"{objective}, now over then: wall {wall:.2f}, CPU {cpu:.2f}")
 
 
 def best(planners: list[Planner], objective: str, files: list[Path]) -> None:
@@ -147,7 +157,7 @@ def main() -> None:
         for objective in arguments.objectives:
             files = list(site_files(objective, arguments.seeds, scratch))
             if arguments.part == "cold":
-                cold(trees, objective, files[0])
+                cold(trees, objective, files[: arguments.seeds])
             else:
                 {"best": best, "published": published}[arguments.part](planners, objective, files)
 

@@ -38,11 +38,12 @@ def test_a_wrong_number_of_threads_is_explained(monkeypatch):
         wcv.plan(SITE, objective="efficiency")
 
 
+@pytest.mark.parametrize("left_s", [0.03, -1])
 @pytest.mark.parametrize("objective", BUILT_IN)
-def test_with_no_time_for_the_slow_steps_best_still_gives_a_sound_plan(objective, monkeypatch):
+def test_with_little_time_or_none_best_still_gives_a_sound_plan(objective, left_s, monkeypatch):
     monkeypatch.setenv("WCV_THREADS", "3")
     site = preset_site(BUILT_IN[objective].preset, nodes=400, same_density=True)
-    schedule = find_scheduler("best", objective)(site, Options(seconds_left=lambda: 0.02))
+    schedule = find_scheduler("best", objective)(site, Options(seconds_left=lambda: left_s))
     assert wcv.evaluate(site, schedule, objective).delivered_j > 0
 
 

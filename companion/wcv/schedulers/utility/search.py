@@ -29,6 +29,7 @@ _STEPS_PER_S = 4_000_000  # Roughly. It shapes a timed search, and never decides
 _SOLVING_S = 3e-4  # Roughly, for each node: the linear program of charges.
 _SCOUT_STEPS_PER_NODE = 4000
 _QUENCH_STEPS_PER_NODE = 300
+_FEWEST_STEPS = 100_000  # On a large site, even if setting up has taken all the time.
 _MOST_SCOUTINGS = 24
 _FEW_NODES = 300  # Up to here, a search always scouts.
 _SAME_VALUE = 1e-9
@@ -100,13 +101,16 @@ class Search:
             self._solve(routes)
 
     def anneal(self) -> None:
+        if self.is_hurried and not self._options.has_time_for(_FEWEST_STEPS / _STEPS_PER_S):
+            self._quench(_FEWEST_STEPS)
+            return
         if self.is_hurried:
             regime = self._regime(COLD, ties_only=self.is_optimal)
             self._cool([self.leader.routes] * self._width, regime, 0.85, 1.0)
             return
         at_home = [np.empty(0, np.int64) for _ in self._problem.rovers]
         afresh = cycle([at_home, *(each.solution.routes for each in self._found)])
-        self._quench()
+        self._quench(_QUENCH_STEPS_PER_NODE * len(self._instance.candidates))
         share_left, stages = 1.0, self._stages()
         for stage in stages:
             if not self._options.has_time_for(self._solving_s):
@@ -122,11 +126,10 @@ class Search:
             self._cool(starts, regime, stage.share, share_left)
             share_left -= stage.share * stage.rounds
 
-    def _quench(self) -> None:
+    def _quench(self, steps: int) -> None:
         """A brief cooling that ignores the time limit, so that even the shortest gives a plan."""
         regime = self._regime(COLD, ties_only=self.is_optimal)
         run = Annealing(self._problem, self._instance, self.leader.routes, regime, self._rngs[0])
-        steps = _QUENCH_STEPS_PER_NODE * len(self._instance.candidates)
         run_searches([run], steps)
         self._solve(run.best_routes)
 
