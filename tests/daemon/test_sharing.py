@@ -7,7 +7,7 @@ import pytest
 from tests.daemon.played import Lab
 from tests.sim.rigs import finish, played, simulated
 from tests.sites import node, site_of
-from wcv.daemon.events import Booked, ByHand, Commanded
+from wcv.daemon.events import Booked, ByHand
 from wcv.daemon.messages import Send
 from wcv.daemon.requests import ChargeRequest
 from wcv.daemon.steps.transfer import Transfer
@@ -42,7 +42,10 @@ def test_nearly_full_relays_lend_rather_than_trickle():
     nodes, links = chain("a", 0, 96)
     result, sim = played(site_of(nodes, links=links))
     assert sim.scorer.scores[0].gained_j["a4"] == ARRIVING_J
-    assert sum(order.kind == "send" for order in sim.tape.of(Commanded)) <= 4 * 4
+    sends = [each for each in sim.tape.of(Booked) if each.kind == "send"]
+    assert {each.device for each in sends if each.amount > 50} >= {"a1", "a2", "a3"}
+    # Through 4 J of room, each of the four cables would need 18 sends.
+    assert len(sends) < 4 * 6
     assert all(result["nodes"][f"a{at}"]["energy_j"] > 93 for at in (1, 2, 3))
 
 
