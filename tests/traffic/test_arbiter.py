@@ -123,6 +123,15 @@ def test_vehicles_back_out_of_a_dead_end_for_each_other(starts, goals):
     assert floor.arrived == set(floor.goals)
 
 
+def test_a_vehicle_that_has_stopped_just_short_of_a_bend_goes_on_past_it():
+    """It could drive no nearer, so it would be sent to that bend for ever."""
+    goal = (1.5, 0.3)
+    first = Floor(DEAD_END, [(3, 1), (0.4, 1.6)], [goal, None])
+    x, y = first.arbiter.next_leg("0", first.doing())
+    floor = Floor(DEAD_END, [(x + 0.007, y - 0.0005), (0.4, 1.6)], [goal, None])
+    assert math.dist(floor.arbiter.next_leg("0", floor.doing()), (x, y)) > 0.1
+
+
 def test_a_stuck_vehicle_is_driven_round_or_named_as_the_cause():
     floor = Floor(ROOM, [(0.5, 1.5), (1.5, 1.5)], [(2.5, 1.5), None], stuck="1")
     floor.play(random.Random(0))

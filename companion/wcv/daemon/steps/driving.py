@@ -21,7 +21,7 @@ ATTEMPTS = 4
 _SLOW_ATTEMPTS = 2
 _RETRY_S = 3
 _AWAIT_FIX_S = 25
-_ARRIVED_M = 0.06
+_ARRIVED_M, _MOVED_M = 0.06, 0.005
 # How long a vehicle waits for others: before it says so, while nothing is in sight that would
 # clear its way, and at the very most.
 _WORTH_TELLING_S, _PATIENCE_S, _LONGEST_WAIT_S = 5, 45, 7200
@@ -201,6 +201,10 @@ def _drive_leg(job: Job, vehicle: str, place: Place, too_late: Callable[[], bool
         elif outcome == outcomes.CANCELLED and math.dist(here, start) > _ARRIVED_M:
             return outcomes.DONE, False
     traffic.note_leg(vehicle, target, outcome)
+    unmoved = math.dist(traffic.place_of(vehicle), start) < _MOVED_M
+    if outcome == outcomes.DONE and target != place and unmoved:
+        # Or the same leg would be given again at once, and for ever.
+        return outcomes.BLOCKED, False
     return outcome, outcome == outcomes.DONE and target == place
 
 

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +35,8 @@ _ASIDE_DIRECTIONS = 24
 _MOVES_EACH = 4
 # A drive is halted when it has lost this much of the clearance that it was granted with.
 _LEEWAY_M = 0.03
+# No stop is exact, so a vehicle this near to a bend of its route has reached that bend.
+_AT_BEND_M = 0.02
 # A patient vehicle drives this many times as far, and round one more bend, rather than wait.
 _BEARABLE_DETOUR = 1.1
 
@@ -210,7 +212,10 @@ class Arbiter:
         tight = any(each.clearance.is_tight for each in obstacles.values())
         if route and (tight or blockers_on(route.places, obstacles)):
             route = shortest_route(self._ground, start, points([goal]), obstacles)
-        return route and Route(route.places, [*route.blockers, *at_goal])
+        if route is None:
+            return None
+        bends = dropwhile(lambda bend: math.dist(start, bend) < _AT_BEND_M, route.places[1:-1])
+        return Route([start, *bends, route.places[-1]], [*route.blockers, *at_goal])
 
     def _worth_waiting_for(
         self, name: str, route: Route, doing: Mapping[str, Activity]
