@@ -133,7 +133,7 @@ class Gate:
         if not (odometry and lookout):
             return True
         speed_m_s = odometry.speed_m_s(task.duties)
-        return lookout.is_clear(speed_m_s, now_ms) and not odometry.awaits_heading(speed_m_s)
+        return lookout.is_clear(speed_m_s, now_ms) and not odometry.awaits_fix(speed_m_s)
 
     # All together.
 

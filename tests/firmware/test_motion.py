@@ -225,3 +225,31 @@ def test_with_a_dead_gyro_it_waits_after_each_turn_for_a_fix_of_its_heading(head
     bench.wait(45)
     assert bench.last("r", "result")["outcome"] == outcome
     assert math.dist(bench.body("r").place, (0.5, 0.5) if heading else (1, 0)) < 0.25
+
+
+def test_wheels_that_grip_again_after_spinning_through_a_turn_do_not_set_off_unseen():
+    bench = Bench(pair_site(floor=FLOOR, r={"hardware": {"heading_deg": 180}}))
+    show(bench)
+    chassis = bench.body("r").chassis
+    chassis.left.slipping = chassis.right.slipping = True
+    bench.drive((2, 0.2))
+    estimate = bench.chips["r"].device.parts.odometry.estimate
+    bench.timeline.run(lambda: abs(estimate.heading_rad) < 0.7)
+    chassis.left.slipping = chassis.right.slipping = False
+    bench.wait(8)
+    assert bench.last("r", "result")["outcome"] == "no-fix"
+    assert bench.body("r").home_m() < 0.05
+
+
+def test_on_a_floor_an_odd_fix_halts_the_vehicle_until_the_next():
+    bench = Bench(pair_site(floor=FLOOR))
+    bench.drive((2, 2))
+    bench.wait(2)
+    show(bench, x_mm=fix_of(bench)["x_mm"] + 300)
+    bench.wait(1)
+    halted = bench.body("r").place
+    bench.wait(1.5)
+    assert bench.body("r").place == pytest.approx(halted, abs=0.001)
+    bench.timeline.every(1000, lambda: show(bench))
+    bench.wait(10)
+    assert bench.last("r", "result")["outcome"] == "done"

@@ -21,7 +21,7 @@ class Rig:
         self.outputs = Mock()
         self.gauge = SimpleNamespace(energy_uj=50, capacity_uj=100, room_uj=lambda: self.room_uj)
         self.odometry = SimpleNamespace(speed_m_s=sum, hazard=Mock(side_effect=self._hazard))
-        self.odometry.awaits_heading = Mock(return_value=False)
+        self.odometry.awaits_fix = Mock(return_value=False)
         self.lookout = SimpleNamespace(obstacle_mm=None, since_ms=0, is_clear=Mock())
         self.lookout.is_clear.side_effect = lambda *_: self.clear
         self.parts = SimpleNamespace(
@@ -231,9 +231,9 @@ def test_a_vehicle_that_could_leave_the_floor_stops_only_if_it_would_move():
     assert rig.gate.verdict(rig.task, 0) == ""
 
 
-def test_a_vehicle_stands_still_while_it_waits_for_a_fix_of_its_heading():
+def test_a_vehicle_stands_still_while_it_waits_for_a_fix():
     rig = Rig(vehicle=True)
     rig.lease(0, 1500)
-    rig.odometry.awaits_heading.return_value = True
+    rig.odometry.awaits_fix.return_value = True
     assert (rig.switched(rig.task), rig.gate.verdict(rig.task, 0)) == (OFF, "")
-    rig.odometry.awaits_heading.assert_called_with(1.0)
+    rig.odometry.awaits_fix.assert_called_with(1.0)

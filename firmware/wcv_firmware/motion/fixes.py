@@ -20,7 +20,7 @@ class Fixes:
         self._estimate = estimate
         # The latest steps, oldest first: when each ended, its length in ms, its advance and turn.
         self._steps: list[tuple[int, int, float, float]] = []
-        self._last_odd = self._last_agreed = False
+        self.ignored_last = self._last_agreed = False
         self.disputed_m = 0.0
 
     def note_step(self, now_ms: int, elapsed_ms: int, forward_m: float, turn_rad: float) -> None:
@@ -43,12 +43,12 @@ class Fixes:
         odd = off_m > _ODD * (error_m + along_error_m + estimate.error_m()) or abs(
             off_rad
         ) > _ODD * (error_rad + estimate.error_rad())
-        ignored = self._last_odd = odd and not self._last_odd
+        self.ignored_last = odd and not self.ignored_last
         # Until two fixes in a row agree with its wheels, the vehicle may be that far out again.
         if odd or self._last_agreed:
             self.disputed_m = max(off_m, self.disputed_m) if odd else 0.0
         self._last_agreed = not odd
-        if ignored:
+        if self.ignored_last:
             return False
         if odd:
             estimate.forget(_UNKNOWN_M + off_m, _UNKNOWN_RAD)

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
     from wcv_firmware.board import Board
 
-_MOST_UNFELT_RAD = 0.4
+# Turning that the gyro has not felt must be confirmed beyond this, by a fix from after the turn.
+_MOST_UNFELT_RAD, _TURNING_RAD_S = 0.4, 0.3
 _AWAY_MARK = "away"
 # Standard deviations: of a gyro's and the wheels' scale, as bought and once calibrated,
 _GYRO_ERROR, _WHEEL_ERROR, _CALIBRATED_ERROR = 0.02, 0.012, 0.003
@@ -75,7 +76,7 @@ class Odometry:
         # Whether it has not moved since it found a pad, and since a fix showed it at home.
         self.on_pad = self.seen_home = False
         self.left_m_s = self.right_m_s = 0.0
-        self.last_step_um = self._unseen_um = self._moved_ms = self._now_ms = 0
+        self.last_step_um = self._unseen_um = self._moved_ms = self._turned_ms = self._now_ms = 0
         self._seen_ms, self._seen_from_home_m = -_TRACKED_MS, 0.0
         # Turning that only the wheels tell of, and that no fix has yet confirmed.
         self._unfelt_rad = 0.0
@@ -105,7 +106,10 @@ class Odometry:
         left_m, right_m = left_m * self._wheel_scales[0], right_m * self._wheel_scales[1]
         forward_m, turning = (left_m + right_m) / 2, self.turning
         turn_rad = turning.measure(left_m, right_m, rate_rad_s, elapsed_s)
-        self._unfelt_rad = self._unfelt_rad + turn_rad if turning.gyro_dead else 0.0
+        if turning.gyro_dead:
+            self._unfelt_rad += turn_rad
+        if abs(turn_rad) > _TURNING_RAD_S * elapsed_s:
+            self._turned_ms = now_ms
         trip.gyro_rad += turning.raw_rad
         trip.move(forward_m, turn_rad)
         forward_m, turn_rad = forward_m * estimate.wheel_factor, turn_rad * estimate.gyro_factor
@@ -144,12 +148,13 @@ class Odometry:
             self.seen_home = self._seen_from_home_m < _HOME_M
         if self.located and not fix.get("placed"):
             believed = self._fixes.take(place, heading_rad, error_m, fix["at_ms"])
-            if believed and heading_rad is not None:
+            if believed and heading_rad is not None and fix["at_ms"] >= self._turned_ms:
                 self._unfelt_rad = 0.0
         elif heading_rad is not None:
             self._unfelt_rad = 0.0
             self._set_pose(place, heading_rad, max(error_m, _HOME_ERROR_M))
-            self.located, self.on_pad, self._fixes.disputed_m = True, False, 0.0
+            self.located, self.on_pad = True, False
+            self._fixes.disputed_m, self._fixes.ignored_last = 0.0, False
             self.set_away(self._away and not fix.get("placed"))
 
     def _set_pose(self, place: tuple[float, float], heading_rad: float, error_m: float) -> None:
@@ -157,9 +162,10 @@ class Odometry:
         (estimate.x_m, estimate.y_m), estimate.heading_rad = place, heading_rad
         estimate.forget(error_m, _HOME_ERROR_RAD)
 
-    def awaits_heading(self, speed_m_s: float) -> bool:
-        """If the wheels only spun, it still faces the old way, which may be towards the edge."""
-        return bool(self._floor and speed_m_s) and abs(self._unfelt_rad) > _MOST_UNFELT_RAD
+    def awaits_fix(self, speed_m_s: float) -> bool:
+        """If the wheels only spun in a turn, or an odd fix was right, it may face the edge."""
+        unsure = abs(self._unfelt_rad) > _MOST_UNFELT_RAD or self._fixes.ignored_last
+        return unsure and bool(self._floor and speed_m_s)
 
     def hazard(self, speed_m_s: float) -> str:
         """The outcome with which to stop rather than drive on at this speed, if there is one."""
@@ -167,8 +173,9 @@ class Odometry:
             return outcomes.NO_FIX
         if not (self._floor and self.located and speed_m_s):
             return ""
-        if self.awaits_heading(speed_m_s):
-            return outcomes.NO_FIX if self._now_ms - self._moved_ms > _TRACKED_MS else ""
+        if self.awaits_fix(speed_m_s):
+            since_ms = self._seen_ms if self._fixes.ignored_last else self._moved_ms
+            return outcomes.NO_FIX if self._now_ms - since_ms > _TRACKED_MS else ""
         estimate, way_m = self.estimate, speed_m_s * STOPPING_S
         x_m, y_m, heading_rad = estimate.x_m, estimate.y_m, estimate.heading_rad
         room_m = self._floor.room_m(
