@@ -15,7 +15,7 @@ from wcv.site.presets import preset_site
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--nodes", type=int, default=75)
+    parser.add_argument("--nodes", type=int, default=150)
     site = preset_site("utility", nodes=parser.parse_args().nodes)
     wcv.plan(site, scheduler="rmes")  # Compile first.
     started_s = time.process_time()
