@@ -48,7 +48,8 @@ def test_after_a_restart_of_the_node_the_rovers_meter_says_what_is_left_of_the_l
     lab.wait(3)
     lab.end("r0", "done", **AT_THE_NODE)
     assert booked_j(lab) == pytest.approx(9, abs=0.1)
-    assert lab.sent("a", "receive")[-1]["budget_mj"] == 20_000 - 0.8 * 15_000
+    first, *_, last = (each["budget_mj"] for each in lab.sent("a", "receive"))
+    assert (first, last) == (20_000, 20_000 - 0.8 * 15_000)
 
 
 def test_a_blind_charge_that_a_stop_cuts_short_counts_in_full():

@@ -130,6 +130,12 @@ def test_a_report_from_before_the_claim_does_not_tell_what_moved(books):
     assert books.job.books.settle(books.job.issue("a", Receive(budget_mj=9000), 9)) == 9
 
 
+def test_with_no_efficiency_given_all_that_was_sent_counts_against_the_limit(books):
+    order = books.job.issue("a", Receive(budget_mj=9000), 9, from_rover=True)
+    books.job.books.settle(order, sent_j=3)
+    assert books.job.accounts.charged_j == {"a": 3}
+
+
 def test_listeners_hear_of_a_command_at_its_time():
     listener = Mock(spec=Listener)
     with Simulation(SITE, Setup(one_round()), [listener]) as sim:
