@@ -31,12 +31,12 @@ def test_a_second_daemon_is_refused_and_the_first_reloads(tmp_path, mosquitto, m
     with subprocess.Popen([sys.executable, "-m", "wcv", "run", west, *options]) as daemon:
         try:
             eventually(lambda: wcv("status", west).status == 0)
+            others = site_of([node("b", 1, 0)], [rover("r9")])
+            refuse_twin(BrokerAddress.parse(mosquitto.url), others)
             eventually(lambda: wcv("status", west, "--json").json["uptime_s"] > 3)
             command = [sys.executable, "-m", "wcv", "run", east, *options]
             second = subprocess.run(command, capture_output=True, text=True, timeout=200)
             assert (second.returncode, "another daemon (site 'west')" in second.stderr) == (1, True)
-            others = site_of([node("b", 1, 0)], [rover("r9")])
-            refuse_twin(BrokerAddress.parse(mosquitto.url), others)
 
             west.write_text(west.read_text().replace('"west"', '"west", "oops": 1'))
             faulty = wcv("reload", west)
