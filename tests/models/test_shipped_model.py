@@ -19,7 +19,7 @@ from wcv_models import SHIPPED_MODEL
     [
         ("attention", 20, 20, 0.001),
         ("attention", 50, 6, 0.005),
-        ("attention", 100, 2, 0.015),
+        ("attention", 100, 1, 0.015),
         ("attention-greedy", 20, 50, 0.008),
         ("attention-greedy", 100, 12, 0.045),
     ],

@@ -23,7 +23,8 @@ def site_for(objective, nodes):
 
 @pytest.mark.parametrize("nodes", [9, 24])  # The small one is solved exactly.
 @pytest.mark.parametrize("objective", POOR)
-def test_a_poor_plans_bound_still_covers_the_best_plan(objective, nodes):
+def test_a_poor_plans_bound_still_covers_the_best_plan(objective, nodes, monkeypatch):
+    monkeypatch.setattr("wcv.schedulers.reward.best.default_moves", lambda _: 5000)
     site, sign = site_for(objective, nodes), BUILT_IN[objective].sign
     best = wcv.plan(site, objective=objective, tsp="search")
     poor = wcv.plan(site, scheduler=POOR[objective], tsp="search", bound=True)

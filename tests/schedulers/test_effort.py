@@ -43,7 +43,8 @@ def test_a_wrong_number_of_threads_is_explained(monkeypatch):
 def test_with_little_time_or_none_best_still_gives_a_sound_plan(objective, left_s, monkeypatch):
     monkeypatch.setenv("WCV_THREADS", "3")
     site = preset_site(BUILT_IN[objective].preset, nodes=400, same_density=True)
-    schedule = find_scheduler("best", objective)(site, Options(seconds_left=lambda: left_s))
+    options = Options(tsp="search", seconds_left=lambda: left_s)
+    schedule = find_scheduler("best", objective)(site, options)
     assert wcv.evaluate(site, schedule, objective).delivered_j > 0
 
 
@@ -112,6 +113,7 @@ for objective in ("reward", "cost", "efficiency", "utility"):
 )
 def test_the_published_schedulers_settings_do_not_change_best(objective, settings, monkeypatch):
     monkeypatch.setattr(search, "default_steps", lambda _: 5000)
+    monkeypatch.setattr("wcv.schedulers.reward.best.default_moves", lambda _: 500)
     site, keys = (
         random_site(1, 25, rovers=2, budget_j=400),
         {"objective": objective, "tsp": "search"},

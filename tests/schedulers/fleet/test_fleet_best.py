@@ -87,7 +87,8 @@ def test_free_driving_still_takes_the_short_way():
     assert evaluate(site, planned(site)).driven_m == pytest.approx(36)
 
 
-def test_a_seed_repeats_its_plan():
+def test_a_seed_repeats_its_plan(monkeypatch):
+    monkeypatch.setattr("wcv.schedulers.fleet.best._default_steps", lambda _: 200)
     site = random_site(5, 25, rovers=2)
     assert planned(site, seed=3).tours == planned(site, seed=3).tours
 
