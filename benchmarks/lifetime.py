@@ -117,7 +117,7 @@ def simulate(site: wcv.Site, days: float, *options: str) -> tuple[dict[str, Any]
         command = [sys.executable, "-m", "wcv", "simulate", str(path), "--days", str(days)]
         done = subprocess.run([*command, *options, "--json"], capture_output=True, text=True)
     if not done.stdout:
-        raise SystemExit(done.stderr[-2000:])
+        raise SystemExit(f"{done.stderr[-2000:]}wcv simulate ended with status {done.returncode}")
     return json.loads(done.stdout), resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before_s
 
 
