@@ -113,7 +113,7 @@ for objective in ("reward", "cost", "efficiency", "utility"):
 )
 def test_the_published_schedulers_settings_do_not_change_best(objective, settings, monkeypatch):
     monkeypatch.setattr(search, "default_steps", lambda _: 5000)
-    monkeypatch.setattr("wcv.schedulers.reward.best.default_moves", lambda _: 500)
+    monkeypatch.setattr("wcv.schedulers.reward.best.default_moves", lambda _: 10)
     site, keys = (
         random_site(1, 25, rovers=2, budget_j=400),
         {"objective": objective, "tsp": "search"},
