@@ -4,11 +4,11 @@ A `@kernel` is called from Python. It releases the interpreter's lock, so thread
 side. A `@subroutine` is compiled into the kernels that call it, and stays an ordinary function to
 Python. Neither can allocate: callers pass arrays, grouped in NamedTuples, whose methods may be
 kernels and subroutines too. Arguments go by position, and a tuple of arrays is not unpacked.
-Numba also cannot type `:=` around a call of a method.
+They hold no inner functions, and numba cannot type `:=` around a call of a method.
 
 Plain `njit` takes three times as long to compile the searches. It copies every array's description
-into every call, and optimises each subroutine again at each level of nesting. Its cache also
-overlooks a change to a subroutine in another file. The remedies use a few of numba's private
+into every call, and links and optimises each subroutine again at each level of nesting. Its cache
+also overlooks a change to a subroutine in another file. The remedies use a few of numba's private
 parts, so pyproject.toml caps its version.
 """
 
@@ -29,6 +29,8 @@ types: Any = numba.types  # Its stubs leave out half of it.
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
+# Numba's passes that kernels have no use for. The last frees variables, and kernels own no memory.
+_IDLE_PASSES = {"InlineClosureLikes", "InlineOverloads", "AnnotateTypes", "IRLegalization"}
 _templates: dict[Callable[..., Any], Any] = {}
 _called: set[Callable[..., Any]] = set()
 
@@ -126,12 +128,20 @@ def _field(context: Any, builder: Any, kind: _Reference, pointer: Any, name: str
 class _SubroutineCode(codegen.JITCodeLibrary):  # type: ignore[misc]
     """Only tidied. The kernel that it is linked into is optimised as a whole."""
 
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.needs: dict[Any, None] = {}  # The code that it calls, in a repeatable order.
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
         passes = llvm.create_new_module_pass_manager()
         passes.add_sroa_pass()
         passes.add_simplify_cfg_pass()
         passes.run(module, self._codegen._pass_builder())
+
+    def add_linking_library(self, library: Any) -> None:
+        """Only note it. Linking at each level of nesting would copy the same code many times."""
+        self.needs |= dict.fromkeys([library, *getattr(library, "needs", ())])
 
     def _optimize_final_module(self) -> None:
         pass
@@ -142,6 +152,10 @@ class _SubroutineCode(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 class _KernelCode(codegen.JITCodeLibrary):  # type: ignore[misc]
     _optimize_functions = _SubroutineCode._optimize_functions
+
+    def add_linking_library(self, library: Any) -> None:
+        for each in (library, *getattr(library, "needs", ())):
+            super().add_linking_library(each)
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
@@ -154,6 +168,34 @@ class _KernelCode(codegen.JITCodeLibrary):  # type: ignore[misc]
         builder.getModulePassManager().run(self._final_module, builder)
 
 
+class _Compiler(compiler.Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [each for each in pipeline.passes if each[0].__name__ not in _IDLE_PASSES]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _Typing:
+    """Numba's typing context, with a memory. Inference asks the same questions again and again."""
+
+    def __init__(self) -> None:
+        self._context = context = registry.cpu_target.typing_context
+        self.resolve_getattr = cache(context.resolve_getattr)
+        self._resolve_call = cache(lambda *call: context.resolve_function_type(*call, {}))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords:
+            return self._context.resolve_function_type(function, arguments, keywords)
+        return self._resolve_call(function, tuple(arguments))
+
+
+_typing = cache(_Typing)
+
+
 @cache
 def _compiled(function: Callable[..., Any], *arguments: Any) -> Any:
     target, flags = registry.cpu_target, compiler.Flags()
@@ -162,12 +204,11 @@ def _compiled(function: Callable[..., Any], *arguments: Any) -> Any:
     )
     flags.no_compile = flags.no_cpython_wrapper = True
     code = _SubroutineCode(target.target_context.codegen(), function.__qualname__)
-    return compiler.compile_extra(
-        target.typing_context, target.target_context, function, arguments, None, flags, {}, code
-    )
+    contexts = _typing(), target.target_context
+    return _Compiler(*contexts, code, arguments, None, flags, {}).compile_extra(function)
 
 
-class _KernelCompiler(compiler.Compiler):  # type: ignore[misc]
+class _KernelCompiler(_Compiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         self.state.library = _KernelCode(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
