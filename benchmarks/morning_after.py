@@ -3,6 +3,7 @@
 After one round the daemon is off, until the last node has been flat for MINUTES.
 """
 
+import math
 import sys
 
 from wcv.daemon.events import Effect, Event, Heard
@@ -25,7 +26,7 @@ class Roll(Listener):
 
 
 def morning_after_s(site: Site, seed: int, flat_s: float) -> float:
-    """From the daemon's start until it has heard every node. It gives up after an hour."""
+    """From the daemon's start until it has heard every node. Infinite if an hour is not enough."""
     roll, names = Roll(), {node.id for node in site.nodes}
     policy = policy_for(site, None, "rmes", tsp="search")
     with Simulation(site, Setup(policy, seed=seed), [roll]) as sim:
@@ -39,13 +40,14 @@ def morning_after_s(site: Site, seed: int, flat_s: float) -> float:
         started_ms = sim.timeline.now_ms
         sim.timeline.run(lambda: names <= roll.heard or sim.timeline.now_ms > started_ms + _HOUR_MS)
         assert sim.result()["violations"] == []
-        return (sim.timeline.now_ms - started_ms) / 1000
+        return (sim.timeline.now_ms - started_ms) / 1000 if names <= roll.heard else math.inf
 
 
 def main(flat_minutes: str = "1", seeds: str = "5") -> None:
     flat_s = 60 * float(flat_minutes)
     minutes = [morning_after_s(bench_site(), seed, flat_s) / 60 for seed in range(int(seeds))]
-    print("minutes until all are heard:", ", ".join(f"{each:.1f}" for each in minutes))
+    shown = (f"{each:.1f}" if math.isfinite(each) else "over 60" for each in minutes)
+    print("minutes until all are heard:", ", ".join(shown))
 
 
 if __name__ == "__main__":

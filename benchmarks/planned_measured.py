@@ -13,8 +13,8 @@ from wcv.site.presets import preset_site
 ROWS: dict[str, tuple[str, int | None, dict[str, Any]]] = {
     "bench": ("bench", None, {"scheduler": "best", "rounds": 3}),
     "utility": ("utility", 40, {"scheduler": "rmes"}),
-    "reward": ("reward", 10, {"scheduler": "app-full"}),
-    "partial-reward": ("reward", 10, {"scheduler": "app-part"}),
+    "reward": ("reward", 30, {"scheduler": "app-full"}),
+    "partial-reward": ("reward", 30, {"scheduler": "app-part"}),
     "efficiency": ("efficiency", 100, {"scheduler": "eight"}),
     "cost": ("cost", 10, {"scheduler": "csco"}),
     "learning": ("utility", 15, {"scheduler": "rmes", "rounds": 3, "faults": ["efficiency=0.8"]}),
