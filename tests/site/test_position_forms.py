@@ -246,7 +246,8 @@ LAUGHS = "a0: &a0 [1, 2]\n" + "".join(
         ("a.xlsx", zipped("xl/workbook.xml", "?"), "cannot be read"),
         ("a.gz", gzip.compress(b"1 2\n" * 99)[:-9], "cut short"),
     ],
-    ids=lambda value: str(value)[:20],
+    # An archive's bytes hold the time, and parallel workers must agree on each test's name.
+    ids=lambda value: value[:20] if isinstance(value, str) else "bytes",
 )
 def test_what_cannot_be_read_is_named(read, name, content, complaint):
     with pytest.raises(InputError, match=complaint):
