@@ -18,12 +18,19 @@ class Tape(Listener):
 
     def __init__(self):
         self.items = []
+        self._by_kind = {}
 
     def observe(self, now_ms, item):
         self.items.append(item)
+        for kind, found in self._by_kind.items():
+            if isinstance(item, kind):
+                found.append(item)
 
     def of(self, kind):
-        return [item for item in self.items if isinstance(item, kind)]
+        """Runs ask this at every step, so the whole tape is searched only once."""
+        if kind not in self._by_kind:
+            self._by_kind[kind] = [item for item in self.items if isinstance(item, kind)]
+        return list(self._by_kind[kind])
 
     def said(self, words):
         return any(words in note.text for note in self.of(Note))

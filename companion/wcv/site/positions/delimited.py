@@ -177,9 +177,11 @@ def _find_header(samples: dict[str, list[Entry]]) -> tuple[str, int] | None:
     """The last row above the data that names a position: a title may mention x and y too."""
     for delimiter, sample in samples.items():
         for at, entry in enumerate(sample):
-            below = next((e.cells for e in sample[at + 1 :] if _is_data(e.cells)), None)
-            if not names_a_position(entry.cells) or _is_data(entry.cells) or below is None:
+            if not names_a_position(entry.cells) or _is_data(entry.cells):
                 continue
+            below = next((e.cells for e in sample[at + 1 :] if _is_data(e.cells)), None)
+            if below is None:
+                break
             words = _uncommented(entry.cells, delimiter)
             # A title may mention x and y, but does not begin with them.
             wordy = len(keys_named(words)) * 2 < len(words) - len(below)
