@@ -62,3 +62,9 @@ def test_ids_are_drawn_as_plain_text_and_the_same_plan_gives_the_same_file(tmp_p
 def test_a_site_without_extent_still_has_a_map(tmp_path, nodes):
     plot_plan(site_of(nodes), plan_of("utility"), tmp_path / "a.svg")
     assert "idle depot" in (tmp_path / "a.svg").read_text()
+
+
+def test_a_bound_of_zero_is_not_shown_as_a_proof():
+    site = site_of([])
+    plan = wcv.Plan(objective="cost", scheduler="x", value=5, bound=0, seconds=0)
+    assert plot_plan(site, plan).axes[0].get_title("left") == "cost 5 by x"

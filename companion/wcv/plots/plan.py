@@ -1,5 +1,6 @@
 """A plan as one figure: its map, and for a cooperative plan its timeline too."""
 
+import math
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -34,6 +35,6 @@ def plot_plan(site: Site, plan: Plan, path: Path | None = None) -> Figure:
 def _title(site: Site, plan: Plan) -> str:
     value = format(plan.value, ",.0f" if plan.value >= 1000 else ".4g")
     title = f"{plan.objective} {value} by {printable(plan.scheduler)}"
-    if plan.gap is not None:
+    if plan.gap is not None and math.isfinite(plan.gap):
         title += f", within {plan.gap:.1%} of the proven bound"
     return f"{printable(site.name)}: {title}" if site.name else title
