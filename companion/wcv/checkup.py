@@ -23,7 +23,7 @@ from wcv.access.secrets import secrets_path
 from wcv.daemon.directory import journal_path, the_daemon
 from wcv.daemon.journal import check_pages, reading
 from wcv.daemon.stop_notes import note_paths
-from wcv.errors import WcvError
+from wcv.errors import InputError, WcvError
 from wcv.files import check_writable
 from wcv.site.loading import load_site
 from wcv.site.model import Site
@@ -87,7 +87,12 @@ def _installation() -> Iterator[Finding]:
         return
     python = sys.version.split()[0]
     yield Finding("ok", "installation", f"wcv-testbed {version('wcv-testbed')}, Python {python}")
-    if command := find_micropython():
+    try:
+        command = find_micropython()
+    except InputError as error:
+        yield Finding("warning", "micropython", str(error), "Correct that variable, or unset it.")
+        return
+    if command:
         yield Finding("ok", "micropython", command)
     else:
         cure = "Boards do not need it. For the simulator, put a `micropython` command on PATH."

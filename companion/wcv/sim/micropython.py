@@ -11,7 +11,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from wcv.boards.settings import Settings
-from wcv.errors import WcvError
+from wcv.errors import InputError, WcvError
 from wcv.sim.body import Body
 from wcv.sim.chip import Chip
 from wcv.sim.world import World
@@ -36,6 +36,10 @@ _GUEST_EXTRA_BYTES = 5000
 def find_micropython() -> str | None:
     if os.name != "posix":
         return None
+    if chosen := os.environ.get("WCV_MICROPYTHON"):
+        if command := shutil.which(chosen):
+            return os.path.abspath(command)
+        raise InputError(f"WCV_MICROPYTHON is {chosen!r}, which is not a program that can be run")
     beside_python = str(Path(sys.executable).parent)
     return shutil.which("micropython", path=beside_python) or shutil.which("micropython")
 
