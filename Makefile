@@ -3,17 +3,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 PORTS := esp32 rp2
 
-.PHONY: install demo test lint mutate wheel clean
+.PHONY: install demo test test-slow lint mutate wheel clean
 
 install: .venv/.installed
 
 demo: install
 	$(BIN)/wcv demo
 
-test: .venv/.testable
+test: MARKED := not slow
+test-slow: MARKED := slow
+test test-slow: .venv/.testable
 	@# Many tests start Python afresh, and others wait in real time.
 	@$(BIN)/python -m compileall -q companion firmware models protocol
-	$(BIN)/pytest --numprocesses 4 --dist worksteal
+	$(BIN)/pytest --numprocesses 3 --dist worksteal -m '$(MARKED)'
 
 lint: .venv/.lintable
 	$(BIN)/ruff check .

@@ -35,6 +35,7 @@ def views(tilt_rad=0.45, columns=(130, 310, 490, 670), rows=(110, 300, 490)):
     return [view(column, row, tilt_rad) for column in columns for row in rows]
 
 
+@pytest.mark.slow
 def test_a_measured_lens_is_written_and_tracks_to_a_millimetre(tmp_path):
     site_file, folder = write_site(tmp_path, calibration=None), tmp_path / "views"
     folder.mkdir()

@@ -19,6 +19,7 @@ IDLE = Policy(on_need=False)
 UNSEEN = bench_site().model_copy(update={"position_fixes": False})
 
 
+@pytest.mark.slow
 def test_with_a_camera_every_hidden_value_is_recovered():
     faults = ["reach=0.008", "pads=0.01", "gyro-scale=1.03"]
     with simulated(bench_site(), IDLE, faults=faults, seed=1) as sim:
@@ -38,12 +39,14 @@ def test_with_a_camera_every_hidden_value_is_recovered():
     assert sim.world.bodies["r0"].home_m() < 0.05
 
 
+@pytest.mark.slow
 def test_with_no_camera_docks_show_the_gyro():
     found, _ = rehearse(UNSEEN, UNSEEN.rovers[0], ["gyro"], faults=["gyro-scale=0.97"])
     assert not found.by_camera
     assert found.edits[0].value == pytest.approx(0.97, rel=0.003)
 
 
+@pytest.mark.slow
 def test_with_no_camera_well_placed_pads_show_the_wheels():
     found, truths = rehearse(UNSEEN, UNSEEN.rovers[0], ["wheels"], 1, ["pads=0.001"])
     assert found.edits[0].value == pytest.approx(truths[0], rel=0.003)
@@ -56,6 +59,7 @@ def test_a_mobile_node_measures_its_wheels_within_its_small_store():
     assert found.notes == ["m0 is low on energy, so it drove fewer laps"]
 
 
+@pytest.mark.slow
 def test_a_wide_coil_finds_its_pads_too():
     site = site_of([node("a", 1, 0), node("b", 1, 1)], [rover()])
     found, truths = rehearse(site, site.rovers[0], ["pads"], faults=["pads=0.03"])
@@ -82,6 +86,7 @@ def test_a_running_round_is_left_alone():
             measure(site, site.rovers[0], ["gyro"], simulated_remote(sim, "r0"))
 
 
+@pytest.mark.slow
 def test_the_command_writes_only_when_told_to(tmp_path):
     site_file = tmp_path / "bench.toml"
     site_file.write_text(BENCH_FILE.read_text())

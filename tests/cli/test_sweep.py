@@ -50,6 +50,7 @@ def assert_matches_direct_plans(folder):
     assert [float(row["value"]) for row in runs] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_lists_experiments_whose_sites_can_all_be_built():
     assert len(wcv("sweep", "--json").json["experiments"]) == len(EXPERIMENTS)
     for name, experiment in EXPERIMENTS.items():
@@ -75,6 +76,7 @@ def test_a_sweep_scores_every_plan_as_its_settings_say():
     assert ring["value"] == pytest.approx(driven[1])
 
 
+@pytest.mark.slow
 def test_means_intervals_and_figures(folder):
     result = wcv(*SMALL, "--jobs", 1, "--json")
     csco, ncsa = direct("csco", 12), direct("ncsa", 12)
@@ -113,6 +115,7 @@ def test_resumes_after_a_line_cut_short_and_repeats_nothing_else(folder, monkeyp
 
 
 @pytest.mark.usefixtures("_undrawn")
+@pytest.mark.slow
 def test_local_processes_stop_on_ctrl_c_and_their_runs_are_kept(folder):
     command = [sys.executable, "-m", "wcv", *SMALL[:-1], "5000", "--jobs", "2"]
     journal, deadline_s = folder / "journal.jsonl", time.monotonic() + 240

@@ -78,12 +78,14 @@ def test_a_rover_whose_settings_name_no_depot_is_parked_once_it_is_home(x_mm):
     assert lab.device("r0")["troubles"] == []
 
 
+@pytest.mark.slow
 def test_nodes_that_sank_below_empty_while_the_daemon_was_off_are_soon_heard():
     site = bench_site()
     pair = site.model_copy(update={"nodes": site.nodes[1:3], "links": site.links[1:2]})
     assert morning_after_s(pair, seed=0, flat_s=1800) < 600
 
 
+@pytest.mark.slow
 def test_a_restart_does_not_forget_a_stranded_rover():
     site = site_of([node("a", 5, 0, demand_j=5)])
     with simulated(

@@ -156,6 +156,7 @@ def test_a_previewed_plan_moves_nothing_and_runs_once_saved(lab, tmp_path):
 
 
 @pytest.mark.parametrize("lab", [0], indirect=True)
+@pytest.mark.slow
 def test_a_round_refuses_other_work_until_it_is_cancelled_and_a_pause_outlasts_a_crash(lab):
     sim = lab.sim
     run_until(sim, lambda: lab.bodies["r0"].home_m() > 0.5)

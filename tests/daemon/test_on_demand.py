@@ -90,6 +90,7 @@ def hanging(state, rover):
     time.sleep(3600)
 
 
+@pytest.mark.slow
 def test_a_planner_that_hangs_is_ended_and_the_next_question_is_answered(monkeypatch):
     monkeypatch.setattr(background, "GRACE_S", 0.5)
     rovers = [RoverNow("r0", (0, 0), 1000, None)]

@@ -52,6 +52,7 @@ def operate(sim, *arguments):
     return result.result()
 
 
+@pytest.mark.slow
 def test_killing_the_broker_and_then_the_daemon_spends_no_budget_twice(
     tmp_path, mosquitto, monkeypatch
 ):

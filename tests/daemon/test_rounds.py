@@ -23,6 +23,7 @@ def test_energy_crosses_two_cables_and_reports_match_the_stores():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_random_sharing_sites_measure_as_planned(seed):
     site = random_site(seed, 9, side_m=10, sharing={"range_m": 4, "loss_per_m": 0.02})
     assert_as_planned(played(site, one_round("best"), seed=seed)[0])
@@ -88,6 +89,7 @@ def test_reward_plans(scheduler):
     assert_as_planned(played(site, one_round(scheduler, objective))[0])
 
 
+@pytest.mark.slow
 def test_four_rovers_drive_eights_at_once():
     site = random_site(2, 20, rovers=4, side_m=20, budget_j=900)
     result, sim = played(site, one_round("eight", "efficiency"))
@@ -96,6 +98,7 @@ def test_four_rovers_drive_eights_at_once():
     assert sorted(first_drives) == ["r0", "r1", "r2", "r3"]
 
 
+@pytest.mark.slow
 def test_mobile_nodes_fill_up_at_stations_at_the_planned_cost():
     result, _ = played(cooperative_site(1, 6, 20), one_round("csco", "cost"))
     assert_as_planned(result, within=0.05)

@@ -68,6 +68,7 @@ def running(site_file, port, *options):
             daemon.kill()
 
 
+@pytest.mark.slow
 def test_a_daemon_obeys_stops_by_any_path_or_user_and_shows_its_trouble(
     site_file, tmp_path, monkeypatch
 ):
@@ -112,6 +113,7 @@ def test_a_daemon_obeys_stops_by_any_path_or_user_and_shows_its_trouble(
     assert len(list((tmp_path / "logs").iterdir())) == 1
 
 
+@pytest.mark.slow
 def test_a_rehearsal_charges_takes_an_update_and_speaks_mqtt_5(site_file):
     if not (find_mosquitto() and find_micropython()):
         pytest.skip("this needs Mosquitto and MicroPython")
@@ -148,6 +150,7 @@ def test_a_rehearsal_charges_takes_an_update_and_speaks_mqtt_5(site_file):
     assert not site_file.with_suffix(".journal.sqlite").exists()
 
 
+@pytest.mark.slow
 def test_a_rehearsal_leaves_a_stop_for_the_real_rig_and_ends_when_its_devices_do(site_file, capfd):
     assert "it will be stopped" in wcv("stop", site_file).err
     with running(site_file, free_port(), "--simulate") as daemon:

@@ -49,6 +49,7 @@ def test_nearly_full_relays_lend_rather_than_trickle():
     assert all(result["nodes"][f"a{at}"]["energy_j"] > 93 for at in (1, 2, 3))
 
 
+@pytest.mark.slow
 def test_relays_lend_only_when_repayment_is_at_hand_and_never_all_they_have():
     (near, near_links), (far, far_links) = chain("a", 0, 99), chain("b", 8, 99)
     relays = [f"{name}{at}" for name in "ab" for at in (1, 2, 3)]

@@ -49,6 +49,7 @@ def test_a_dead_gyro_stops_a_rover_that_has_no_tracker():
         assert not sim.world.bodies["r0"].motors_on
 
 
+@pytest.mark.slow
 def test_a_rover_that_can_no_longer_get_home_is_not_driven_flat():
     site = site_of([node("a", 6, 0, demand_j=80)], [rover(capacity_j=170, move_j_per_m=8)])
     with simulated(site, one_round("tsp-only", rest_s=1e5)) as sim:
@@ -60,6 +61,7 @@ def test_a_rover_that_can_no_longer_get_home_is_not_driven_flat():
 
 
 @pytest.mark.parametrize("fault", ["wheel", "slip", "unseen"])
+@pytest.mark.slow
 def test_a_stranded_rover_is_called_home_between_rounds(fault):
     policy = one_round("tsp-only", rest_s=1e5)
     with simulated(far_site(), policy, faults=[f"{fault}:r0=900@15"]) as sim:

@@ -26,6 +26,7 @@ def charging(sim):
     return sim.world.bodies["r0"].sent_j > 15 and sim.world.bodies["r0"].coil_on
 
 
+@pytest.mark.slow
 def test_a_dead_dock_is_fed_by_cable_instead():
     nodes = [node("a", 2, 0, demand_j=20), node("b", 5, 0, demand_j=15, efficiency=0.5)]
     site = site_of(nodes, links=[{"nodes": ["a", "b"], "efficiency": 0.9}])
@@ -70,6 +71,7 @@ def test_a_replan_for_efficiency_fills_the_nodes_that_are_left_and_no_others():
     assert [stop.charge_j for stop in tour.stops] == pytest.approx([40, 40], abs=1.5)
 
 
+@pytest.mark.slow
 def test_the_third_round_is_planned_on_learned_efficiencies():
     site = random_site(5, 12, side_m=12, budget_j=300, sharing={"range_m": 4, "loss_per_m": 0.02})
     roomy = tuple(each.model_copy(update={"capacity_j": 400}) for each in site.nodes)
@@ -129,6 +131,7 @@ def test_a_crash_loses_none_of_the_service_time_that_was_paid_for():
     assert sim.tape.of(RoundEnded)[0].metered_value == pytest.approx(measured, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_node_with_a_dead_controller_is_not_charged_for_ever():
     site = site_of([node("a", 1, 0, energy_j=0, demand_j=40)])
     with simulated(site, one_round("tsp-only", rest_s=0)) as sim:

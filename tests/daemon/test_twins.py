@@ -22,6 +22,7 @@ from wcv.transports.mqtt import MqttTransport
 SITE = site_of([node("a", 1, 0)], name="west")
 
 
+@pytest.mark.slow
 def test_a_second_daemon_is_refused_and_the_first_reloads(tmp_path, mosquitto, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     west, east = tmp_path / "west.json", tmp_path / "east.json"

@@ -159,6 +159,7 @@ def test_a_daemon_that_has_gone_is_plain_to_see_and_so_is_a_stop_that_fails(page
     expect(page.locator("#alert")).to_contain_text("The stop was not confirmed")
 
 
+@pytest.mark.slow
 def test_a_recording_is_scrubbed_both_ways_and_played(page, tmp_path):
     record_a_round(tmp_path / "round.log")
     with Server(Recording(tmp_path / "round.log")) as server:
@@ -178,6 +179,7 @@ def test_a_recording_is_scrubbed_both_ways_and_played(page, tmp_path):
         expect(page.locator("#state")).to_have_text("Idle")
 
 
+@pytest.mark.slow
 def test_a_recording_shows_the_devices_from_before_and_after_an_edit(page, tmp_path):
     before, after = (site_of([node(name, 1, 0)]) for name in ("old", "new"))
     with Simulation(before, Setup(ON_REQUEST), [Recorder(tmp_path / "log")]) as sim:

@@ -21,6 +21,7 @@ def log(tmp_path_factory):
     return path, record_a_round(path)
 
 
+@pytest.mark.slow
 def test_the_last_frame_and_the_history_end_where_the_world_did(log):
     path, result = log
     recording = Recording(path)

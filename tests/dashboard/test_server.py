@@ -127,6 +127,7 @@ def test_a_stop_is_not_confirmed_before_the_daemon_runs():
 
 
 @pytest.mark.parametrize("kind", ["testbed", "simulation", "recording"])
+@pytest.mark.slow
 def test_each_command_serves_the_dashboard_until_ctrl_c(kind, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
     site, log = tmp_path / "bench.toml", tmp_path / "round.log"

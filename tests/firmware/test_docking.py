@@ -82,6 +82,7 @@ def test_a_qi_pad_is_found_and_then_found_again_at_once(off_m):
     assert again["probes"] <= 4
 
 
+@pytest.mark.slow
 def test_a_search_for_a_dead_pad_ends_nearby_and_never_winds_the_heading_up():
     bench = qi_bench((0, 0), tracked=False)
     bench.world.dead_pads.add("a")

@@ -104,6 +104,7 @@ def sound_messages(draw):
 
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(st.lists(sound_messages(), max_size=6))
+@pytest.mark.slow
 def test_no_values_crash_a_device_or_overfill_a_store(messages):
     bench = Bench()
     for name, kind, message in messages:

@@ -42,6 +42,7 @@ def released_files(tmp_path_factory):
 @pytest.mark.parametrize(
     ("heap_bytes", "state"), [(PLAIN_ESP32_BYTES, "rolled-back"), (HEAP_BYTES, "done")]
 )
+@pytest.mark.slow
 def test_it_takes_the_update_only_if_it_has_the_memory(tmp_path, released_files, heap_bytes, state):
     for path, data in released_files.items():
         (tmp_path / "flash" / path).parent.mkdir(parents=True, exist_ok=True)

@@ -125,6 +125,7 @@ def reader(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("sections", [(1, 2), (3,), (4,), (5,), (6, 7, 8)], ids=str)
+@pytest.mark.slow
 def test_the_commands_run_as_written_and_print_what_is_shown(reader, sections):
     reader.follow(*sections)
 

@@ -57,6 +57,7 @@ def rewritten(log, marker, old, new):
     return b"".join(lines), at + 1
 
 
+@pytest.mark.slow
 def test_a_replay_agrees_with_the_simulation_through_faults_and_a_crash(recorded):
     path, simulated = recorded
     result = wcv("replay", path, "--check", "--json").json
@@ -69,6 +70,7 @@ def test_a_replay_agrees_with_the_simulation_through_faults_and_a_crash(recorded
     assert result["decisions"] > 100
 
 
+@pytest.mark.slow
 def test_a_rover_that_resets_in_mid_charge_spends_nothing_twice(log, tmp_path):
     """https://github.com/nanoframework/Home/issues/1018"""
     _, _, charging_ms = unframe(next(line for line in log.splitlines() if b"/charge " in line))
@@ -81,6 +83,7 @@ def test_a_rover_that_resets_in_mid_charge_spends_nothing_twice(log, tmp_path):
     assert simulated["nodes"][first["node"]]["energy_j"] - before_j < 1.1 * first["charge_j"]
 
 
+@pytest.mark.slow
 def test_another_process_gives_the_same_bytes_from_a_pipe(recorded, log):
     done = subprocess.run(
         [sys.executable, "-m", "wcv", "replay", "/dev/stdin", "--check", "--json", "--no-replan"],
@@ -92,6 +95,7 @@ def test_another_process_gives_the_same_bytes_from_a_pipe(recorded, log):
 
 
 @pytest.mark.parametrize("longest", [9, 5000])
+@pytest.mark.slow
 def test_chunks_noise_and_a_cut_last_line_change_nothing(log, longest):
     rng = random.Random(longest)
     noises = [b"", boot_text(), rng.randbytes(99), report(9999, 1)[:50], b"x" * 9000]
@@ -178,6 +182,7 @@ def test_a_long_record_with_a_part_missing_is_not_used():
         decoder.take(*unframe(last)[:2])
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_log(log):
     blocks = []
 

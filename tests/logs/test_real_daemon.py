@@ -4,11 +4,14 @@ import subprocess
 import sys
 from contextlib import closing
 
+import pytest
+
 from tests.logs.helpers import boot_text, report
 from tests.transports.helpers import FakeBoard, wait_until
 from wcv.logs.replaying import Replay
 
 
+@pytest.mark.slow
 def test_a_board_on_usb_is_recorded_and_no_secret_is(tmp_path):
     site, log = tmp_path / "lab.json", tmp_path / "run.log"
     node = {"id": "n1", "x": 1, "y": 0, "capacity_j": 100}

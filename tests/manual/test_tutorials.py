@@ -11,6 +11,7 @@ from tests.manual.pages import ROOT, assert_shows, blocks, transcript
 
 
 @pytest.mark.parametrize("name", ["first-round", "own-scheduler"])
+@pytest.mark.slow
 def test_a_reader_sees_what_the_tutorial_shows(name, tmp_path, monkeypatch, capsys):
     page = (ROOT / "docs" / "tutorials" / f"{name}.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)

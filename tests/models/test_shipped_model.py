@@ -47,6 +47,7 @@ def test_the_file_is_small_and_holds_no_trace_of_where_it_was_made():
     assert b"network.py" not in content
 
 
+@pytest.mark.slow
 def test_solving_imports_no_training_code_and_turns_telemetry_off():
     script = """
 import os, sys

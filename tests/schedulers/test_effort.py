@@ -87,6 +87,7 @@ def test_compiling_is_shown_while_it_lasts_and_noted_in_a_timed_plan(tmp_path, m
     assert "which the time limit does not count" in result.json["notes"][0]
 
 
+@pytest.mark.slow
 def test_a_warm_up_leaves_no_kernel_to_load_for_a_real_site():
     program = """
 import wcv

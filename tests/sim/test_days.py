@@ -27,6 +27,7 @@ def saved(tmp_path):
     return save
 
 
+@pytest.mark.slow
 def test_with_no_charger_a_node_dies_when_its_drain_says(saved, tmp_path):
     outputs = ("--output", tmp_path / "tables", "--plot", tmp_path / "life.svg")
     site = saved(site_of(NODES, []))
@@ -54,6 +55,7 @@ def test_a_charger_serves_the_node_that_asks_and_only_that_one_counts():
     assert 14 < life.latencies_s[0] < 90
 
 
+@pytest.mark.slow
 def test_every_starts_rounds_by_the_clock(saved):
     site = saved(site_of([node("a", 1, 0, demand_j=3, drain_w=0.001)]))
     result = wcv("simulate", site, *QUICK, "--days", 0.02, "--every", 600, "--json").json

@@ -10,8 +10,21 @@ import pytest
 from tests.sim.rigs import cooperative_site, one_round, played
 from tests.transports.helpers import Visitor
 from wcv.access.address import BrokerAddress
+from wcv.errors import InputError
+from wcv.sim.micropython import find_micropython
 
 
+def test_a_chosen_micropython_is_used_or_refused_but_never_replaced(tmp_path, monkeypatch):
+    (own := tmp_path / "own").touch(0o755)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("WCV_MICROPYTHON", "./own")
+    assert find_micropython() == str(own)
+    own.unlink()
+    with pytest.raises(InputError, match=r"WCV_MICROPYTHON is '\./own'"):
+        find_micropython()
+
+
+@pytest.mark.slow
 def test_the_demo_carries_energy_over_two_hops():
     done = subprocess.run(
         [sys.executable, "-m", "wcv", "demo", "--json", "--speed", "12"],

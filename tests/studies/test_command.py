@@ -37,6 +37,7 @@ def test_a_scenario_with_no_charger(scenario):
     assert (result["policy"], result["visits"], result["delivered_j"]) == ("none", [], 0)
 
 
+@pytest.mark.slow
 def test_json_tables_and_figure_tell_one_story(scenario, tmp_path):
     out, figure = tmp_path / "out", tmp_path / "out" / "life.svg"
     options = ["--rovers", 2, "--days", 0.1, "--output", out, "--plot", figure, "--json"]

@@ -31,6 +31,7 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_example_policy(capsys, monkeypatch):
     deaths_s = example("own_policy", capsys, monkeypatch)
     assert deaths_s["little_and_often"] > deaths_s["njnp"] >= deaths_s["none"]
@@ -43,6 +44,7 @@ def test_the_example_scheduler(capsys, monkeypatch):
     assert Path("utility.png").exists()
 
 
+@pytest.mark.slow
 def test_the_example_agent(capsys, monkeypatch):
     deaths_s = example("train_agent", capsys, monkeypatch, "3", "2", "edf")
     assert deaths_s["trained"] > deaths_s["random"]
@@ -60,6 +62,7 @@ def first_request(state, rover):
     return state.serve(rover, requests[0].node) if requests else None
 
 
+@pytest.mark.slow
 def test_a_lifetime_sweep_of_own_sites_and_functions_on_dask():
     loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
     with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as cluster:

@@ -117,6 +117,7 @@ def test_a_stop_passes_on_more_than_its_store_holds():
     assert result.history[-1][2:] == pytest.approx((90, 210, 330))
 
 
+@pytest.mark.slow
 def test_best_beats_every_baseline_and_its_visits_replay():
     network = small_network(1, capacity_j=1000, packets_per_s=8)
     results = {
@@ -135,6 +136,7 @@ def test_best_reaches_the_optimum_of_a_case_worked_by_hand():
     assert lifetime(pair, days=days(70)).first_death_s == pytest.approx(200 / 3, rel=0.03)
 
 
+@pytest.mark.slow
 def test_best_pays_for_its_battery():
     network = small_network(1, capacity_j=100_000, packets_per_s=6)
     best = lifetime(network, days=0.35)
@@ -147,6 +149,7 @@ def test_best_pays_for_its_battery():
     assert 0 <= replay(silent, early, early[-1]["leave_s"]).least_battery_j < 60_000
 
 
+@pytest.mark.slow
 def test_best_rests_when_the_load_is_light_and_feeds_by_cable():
     nodes = [node(f"n{at}", 5 * at, drain_w=0.002 * at) for at in range(1, 6)]
     hidden = node("hidden", 26, reachable=False, drain_w=0.004)
@@ -174,6 +177,7 @@ def test_best_stands_only_where_a_rover_may_drive(barrier):
     assert not any(12 < x < 18 for x in stops(result))
 
 
+@pytest.mark.slow
 def test_best_revives_dead_nodes_and_repeats_from_its_seed():
     field = site(*(node(f"n{at}", at, energy_j=0, drain_w=0.3) for at in range(1, 9)))
     first, again = (lifetime(field, days=0.02, seed=3) for _ in range(2))

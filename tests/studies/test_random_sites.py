@@ -72,6 +72,7 @@ def random_policy(rng):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(12, 20))
+@pytest.mark.slow
 def test_results_are_possible(seed, monkeypatch):
     monkeypatch.setattr(search, "STAYS_TO_CONSTRUCT", 50)
     monkeypatch.setattr(search, "LONGEST_SOLUTION", 60)

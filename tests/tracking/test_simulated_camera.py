@@ -1,9 +1,12 @@
 """The whole loop: the world is pictured, the real tracker looks, and real MicroPython docks."""
 
+import pytest
+
 from tests.sim.rigs import played
 from wcv.site.rig import bench_site
 
 
+@pytest.mark.slow
 def test_a_rover_in_micropython_docks_by_the_real_trackers_fixes(monkeypatch):
     # Half the usual pictures, which are most of the work. Fewer fixes make it no easier.
     monkeypatch.setattr("wcv.sim.camera._PERIOD_MS", 400)

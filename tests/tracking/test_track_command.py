@@ -109,6 +109,7 @@ def streaming():
         server.shutdown()
 
 
+@pytest.mark.slow
 def test_the_daemons_child_follows_a_stream_and_signs_in_as_the_tracker(tmp_path):
     with streaming() as (url, hung_up):
         site_file = write_site(tmp_path, source=url)
