@@ -57,6 +57,9 @@ class Meter:
             self._converted_ms = now_ms
         elif now_ms - self._converted_ms > _STUCK_MS:
             return "stuck"
+        elif self.fault:
+            # Until it converts, its registers hold zeros or what they held before the fault.
+            return self.fault
         current_ua = self.chip.current_ua()
         if current_ua is None:
             return "over range"

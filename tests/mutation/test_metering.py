@@ -146,3 +146,15 @@ def test_a_monitor_has_150_ms_for_each_conversion(meter):
     faults_at(meter, 0, 100)
     meter.chip.has_converted.return_value = False
     assert faults_at(meter, 250, 251) == ["", "stuck"]
+
+
+@pytest.mark.parametrize(("before", "fault"), [((), "starting"), ((-200, -100), "reset")])
+def test_a_monitor_is_not_believed_until_it_has_converted_since_its_set_up(meter, before, fault):
+    faults_at(meter, *before)
+    meter.chip.is_set_up.side_effect = lambda: meter.fault == fault
+    meter.chip.has_converted.return_value = False
+    assert faults_at(meter, 0, 80, 150) == [fault] * 3
+    meter.chip.is_set_up.side_effect = None
+    assert faults_at(meter, 151) == ["stuck"]
+    meter.chip.has_converted.return_value = True
+    assert faults_at(meter, 152) == [""]
