@@ -122,6 +122,7 @@ def _site(path: Path, site: Site) -> Iterator[Finding]:
     else:
         yield Finding("fault", "site", f"{path}: {counts}", "Add a rover or a station.")
     yield from _boards(site)
+    yield from _blind_vehicles(site)
     yield from _cabled_devices(site)
     check_writable(journal_path(path))
     if (free_bytes := shutil.disk_usage(path.parent).free) < _LEAST_FREE_BYTES:
@@ -157,6 +158,15 @@ def _boards(site: Site) -> Iterator[Finding]:
             faults.append(str(error))
     if faults:
         yield Finding("warning", "boards", f"{len(faults)} could not be flashed", faults[0])
+
+
+def _blind_vehicles(site: Site) -> Iterator[Finding]:
+    """To encoders and a gyro, wheels that spin against an obstacle look just like driving."""
+    blind = [each.id for each in site.vehicles if each.hardware.drivetrain.range_sensor == "none"]
+    if blind and not site.position_fixes:
+        text = f"if an obstacle holds {', '.join(blind)} back, nothing will notice"
+        cure = "It could then drive off the floor. Fit a range sensor, or use a tracker."
+        yield Finding("warning", "vehicles", text, cure)
 
 
 def _cabled_devices(site: Site) -> Iterator[Finding]:

@@ -60,6 +60,15 @@ def test_absent_and_shared_ports_are_found(tmp_path):
     assert not (tmp_path / "lab.secrets.json").exists()
 
 
+@pytest.mark.parametrize("tracked", [False, True])
+def test_a_vehicle_with_no_tracker_and_no_range_sensor_is_warned_of(tmp_path, tracked):
+    rover = {"x": 0, "y": 0, "capacity_j": 100, "move_j_per_m": 1}
+    rovers = [rover | {"id": "blind"}, rover | {"id": "kit", "hardware": {"board": "xrp"}}]
+    (tmp_path / "lab.json").write_text(json.dumps({"rovers": rovers, "position_fixes": tracked}))
+    warning = examine(tmp_path / "lab.json").get("vehicles", "")
+    assert warning.startswith("warning: if an obstacle holds blind back") is not tracked
+
+
 def test_an_open_a_busy_and_a_dead_broker_are_told_apart(mosquitto):
     assert "wcv broker-config" in examine("--broker", mosquitto.url)["broker"]
     assert f"--broker {mosquitto.url}" in examine(port=mosquitto.port)["broker"]
