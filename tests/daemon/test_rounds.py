@@ -3,8 +3,8 @@
 import pytest
 
 from tests.sim.rigs import chain_site, cooperative_site, finish, one_round, played, simulated
-from tests.sites import node, random_site, rover, site_of
-from wcv.daemon.events import Commanded, RoundPlanned
+from tests.sites import node, random_site, rover, site_of, station
+from wcv.daemon.events import Commanded, Note, RoundPlanned
 
 
 def assert_as_planned(result, within=0.03):
@@ -113,6 +113,22 @@ def test_a_mobile_node_with_too_little_time_takes_what_it_can():
     )
     assert result["violations"] == []
     assert sim.scorer.scores[0].gained_j["n0"] > 80
+
+
+@pytest.mark.parametrize("bays", [False, True])
+@pytest.mark.parametrize(("capacity_j", "power_w"), [(30, 5), (100, 5), (100, 15)])
+def test_a_mobile_node_that_can_take_no_more_is_not_sent_again(capacity_j, power_w, bays):
+    mobile = {"speed_m_s": 0.5, "max_away_s": 300, "move_j_per_m": 0, "capacity_j": capacity_j}
+    coil, bay = ({"coil_reach_m": 0.008}, {"bays_m": [(0, 0)]}) if bays else ({}, {})
+    site = site_of(
+        [node("a", 1, 0, energy_j=capacity_j / 2, hardware=coil, **mobile)],
+        [],
+        stations=[station("s0", 0, 0, power_w=power_w, hardware=bay)],
+    )
+    result, sim = played(site, one_round("csco", "cost", every_s=200), rounds=2)
+    assert result["violations"] == []
+    assert result["nodes"]["a"]["energy_j"] > capacity_j - power_w
+    assert [note.text for note in sim.tape.of(Note)].count("a drives to s0") == 1
 
 
 def test_a_site_with_nothing_to_do_ends_its_round():

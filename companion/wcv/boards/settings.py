@@ -62,7 +62,7 @@ def shunts_ohm(site: Site, device: Node | Rover | Station) -> dict[str, float]:
     empty_v, _ = hardware.store_range_v(vehicle=device.speed_m_s is not None)
     driving_w = 2 * device.move_j_per_m * (device.speed_m_s or 0)
     if isinstance(device, Node):
-        peak_w = _intake_w(site) + max(device.drain_w, hardware.awake_w or 0) + driving_w
+        peak_w = intake_w(site) + max(device.drain_w, hardware.awake_w or 0) + driving_w
         return {"store": hardware.shunt_ohm or _stock_shunt_ohm(peak_w / empty_v)}
     peak_w = max(device.recharge_w, driving_w + device.power_w)
     return {
@@ -136,7 +136,7 @@ def _add_node_limits(store: StoreSettings, site: Site, node: Node) -> None:
     store["low_mj"] = milli(node.low_j)
     store["cutoff_mj"] = milli(0.4 * restart_j(node))
     store["restart_mj"] = milli(restart_j(node))
-    store["intake_mw"] = max(1, milli(_intake_w(site)))
+    store["intake_mw"] = max(1, milli(intake_w(site)))
     store["send_mw"] = max(1, milli((site.sharing or Sharing()).power_w))
     store["asleep_uw"] = round(asleep_w * 1e6)
 
@@ -168,7 +168,7 @@ def _stock_shunt_ohm(peak_a: float) -> float:
     return next((each for each in _SHUNTS_UOHM if each <= largest_uohm), 1) / 1e6
 
 
-def _intake_w(site: Site) -> float:
+def intake_w(site: Site) -> float:
     """The most that any charger or cable of the site can give a node."""
     chargers: tuple[Rover | Station, ...] = (*site.rovers, *site.stations)
     return max([(site.sharing or Sharing()).power_w, *(each.power_w for each in chargers)])

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from wcv.boards.settings import restart_j
+from wcv.boards.settings import intake_w, restart_j
 from wcv.daemon.alerts import Alerts
 from wcv.daemon.devices import DeviceState
 from wcv.daemon.learning import Learning
@@ -27,6 +27,8 @@ _MOST_BLIND_SHARE = 0.7
 _PRESUMED_FLAT_MS = 120_000
 # A rover at home docks once it has fallen to this share of its energy.
 _DOCK_BELOW = 0.9
+# A gate keeps room for charging that it could not stop in time. It is never more than this long.
+_FIXED_KEEPS_S, _MOBILE_KEEPS_S = 0.1, 1.0
 
 
 class Network(dict[str, DeviceState]):
@@ -246,7 +248,8 @@ class Network(dict[str, DeviceState]):
     def learn_full(self, name: str) -> None:
         """The node has just ended a transfer as full. Gauge error can put that a little lower."""
         state, node = self[name], self.nodes[name]
-        nearly_full = self.room_j(node) < 0.05 * node.capacity_j
+        kept_j = intake_w(self.site) * (_MOBILE_KEEPS_S if node.mobile else _FIXED_KEEPS_S)
+        nearly_full = self.room_j(node) < 0.05 * node.capacity_j + kept_j
         if state.energy_j and nearly_full and not self.as_first_released:
             state.full_j = state.energy_j
 
