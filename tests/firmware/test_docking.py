@@ -159,6 +159,17 @@ def test_each_visitor_finds_its_own_bay():
     assert not bench.world.contacts
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_meters_offset_is_not_booked_as_energy_from_a_bay(seed):
+    hardware = QI | {"store": "lifepo4", "meter": "ina219"}
+    visitor = node("m", 0, 0, speed_m_s=0.3, max_away_s=600, move_j_per_m=0.5, hardware=hardware)
+    bays = {"bays_m": [[0, 0]], "coil_start_s": 1}
+    bench = Bench(site_of([visitor], [], stations=[station("s", 0, 0, hardware=bays)]), seed)
+    command = bench.order("m", "dock", x_mm=0, y_mm=0, home_mm=0, max_probes=20)
+    result = outcome_of(bench, command, "m")
+    assert (result["outcome"], result["moved_mj"]) == ("no-dock", 0)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_meters_offset_does_not_pass_for_the_depot(seed):
     hardware = {"store": "li-ion", "meter": "ina219"}

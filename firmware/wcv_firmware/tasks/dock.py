@@ -39,7 +39,12 @@ class Dock(Travel):
             self._docking.go_to(odometry.place())
 
     def book(self, gained_uj: int) -> None:
-        super().book(-gained_uj if self.intake else gained_uj)
+        meter = self.gauge.meter
+        if not self.intake:
+            super().book(gained_uj)
+        elif meter.power_uw > 2 * meter.offset_uw():
+            # Less may be the meter's own error, which a long search would add up to joules.
+            super().book(-gained_uj)
 
     def step(self, elapsed_ms: int) -> str:
         docking = self._docking
