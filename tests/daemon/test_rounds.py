@@ -4,7 +4,8 @@ import pytest
 
 from tests.sim.rigs import chain_site, cooperative_site, finish, one_round, played, simulated
 from tests.sites import node, random_site, rover, site_of, station
-from wcv.daemon.events import Commanded, Note, RoundPlanned
+from wcv.daemon.events import Commanded, Heard, Note, RoundPlanned
+from wcv.daemon.messages import Result
 
 
 def assert_as_planned(result, within=0.03):
@@ -129,6 +130,20 @@ def test_a_mobile_node_that_can_take_no_more_is_not_sent_again(capacity_j, power
     assert result["violations"] == []
     assert result["nodes"]["a"]["energy_j"] > capacity_j - power_w
     assert [note.text for note in sim.tape.of(Note)].count("a drives to s0") == 1
+
+
+def test_a_visitor_that_has_only_the_way_home_left_leaves_at_once():
+    mobile = {"speed_m_s": 0.5, "max_away_s": 900, "move_j_per_m": 5}
+    site = site_of(
+        [node("a", 1, 0, energy_j=17, hardware={"coil_reach_m": 0.008}, **mobile)],
+        [],
+        stations=[station("s0", 0, 0, hardware={"bays_m": [(0, 0)]})],
+    )
+    result, sim = played(site, one_round("csco", "cost"), faults=["dock:a"])
+    results = [each.message for each in sim.tape.of(Heard) if type(each.message) is Result]
+    searches = {each.message["id"] for each in sim.tape.of(Commanded) if each.kind == "dock"}
+    assert len(searches & {each.id for each in results if each.outcome == "reserve"}) == 1
+    assert result["vehicles"]["a"]["from_home_m"] < 0.1
 
 
 def test_a_site_with_nothing_to_do_ends_its_round():

@@ -225,7 +225,7 @@ class VisitBay(Step):
             if outcome == outcomes.DONE:
                 receive = Receive(budget_mj=round(1000 * node.capacity_j))
                 outcome = yield from self._carry_out(receive)
-            if outcome in (outcomes.FULL, outcomes.NO_DOCK, outcomes.LOST):
+            if outcome in (outcomes.FULL, outcomes.NO_DOCK, outcomes.LOST, outcomes.RESERVE):
                 break
             if outcome != outcomes.CANCELLED:
                 failures += 1
