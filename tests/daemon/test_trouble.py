@@ -112,6 +112,18 @@ def test_a_node_that_restarts_when_nearly_full_is_not_overfilled(short_j):
         assert finish(sim)["violations"] == []
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_store_below_its_label_is_not_overfilled_during_a_restart(seed):
+    hardware = {"store_tolerance": (-0.2, 0)}
+    site = site_of([node("a", 2, 0, capacity_j=20, energy_j=13, demand_j=7, hardware=hardware)])
+    with simulated(site, one_round("tsp-only"), seed=seed) as sim:
+        body = sim.world.bodies["a"]
+        sim.timeline.every(20, body.settle)
+        run_until(sim, lambda: body.energy_j > body.capacity_j - 0.7)
+        sim.chips["a"].reset()
+        assert finish(sim)["violations"] == []
+
+
 def test_a_charge_cut_short_by_a_long_outage_is_booked_as_metered():
     """By then the node has used the charge up, so its store shows nothing of it."""
     site = site_of([node("a", 2, 0, demand_j=40, energy_j=55, drain_w=0.01)])

@@ -245,6 +245,13 @@ class Network(dict[str, DeviceState]):
         capacity_j = min(node.capacity_j, measured_mj / 1000) if measured_mj else node.capacity_j
         return max(0.0, min(capacity_j * FULL_PERMILLE / 1000, state.full_j) - self.energy_j(node))
 
+    def least_room_j(self, node: Node) -> float:
+        """Until the node has measured its store, that may be as small as its tolerance allows."""
+        report = self[node.id].report
+        if self.as_first_released or (report and report.capacity_mj):
+            return self.room_j(node)
+        return self.room_j(node) * (1 + node.hardware.store_tolerance[0])
+
     def learn_full(self, name: str) -> None:
         """The node has just ended a transfer as full. Gauge error can put that a little lower."""
         state, node = self[name], self.nodes[name]

@@ -138,7 +138,7 @@ class Transfer:
 
     def _supply(self, job: Job, network: Network, wanted_j: float) -> Order:
         # A receiver that restarts has its intake open for a moment, so the budget must be safe.
-        most_j = min(wanted_j * _HEADROOM, network.room_j(network.nodes[self.receiver]))
+        most_j = min(wanted_j * _HEADROOM, network.least_room_j(network.nodes[self.receiver]))
         budget_j = min(self.spare_j, most_j / self.efficiency)
         command = replace(self.command, budget_mj=round(1000 * budget_j))
         return job.issue(self.sender, command, budget_j)
